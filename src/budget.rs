@@ -1,0 +1,53 @@
+//! How long a search may go on before it hands control back.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// Stops planning from another thread. Clones share one switch.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// Asks every search that holds this handle to stop soon.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`cancel`](Self::cancel) was called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// An allowance of work, in units of roughly a microsecond.
+///
+/// Searches count work instead of reading the clock, so that equal runs give equal plans.
+#[derive(Clone, Debug)]
+pub struct Budget {
+    allowed: u64,
+    spent: u64,
+    cancel: Cancel,
+}
+
+impl Budget {
+    pub fn new(allowed: u64, cancel: &Cancel) -> Self {
+        Self { allowed, spent: 0, cancel: cancel.clone() }
+    }
+
+    pub fn spend(&mut self, work: u64) {
+        self.spent = self.spent.saturating_add(work);
+    }
+
+    pub fn spent(&self) -> u64 {
+        self.spent
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.spent >= self.allowed || self.cancel.is_cancelled()
+    }
+
+    /// A separate allowance that stops on the same cancellation.
+    pub fn fresh(&self, allowed: u64) -> Self {
+        Self::new(allowed, &self.cancel)
+    }
+}

@@ -1,0 +1,1 @@
+//! Task to network, and run to timed plan.

@@ -1,0 +1,1 @@
+//! Searches a network for a run that reaches its goal.

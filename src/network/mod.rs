@@ -1,0 +1,5 @@
+//! Networks of hybrid automata. Knows nothing of PDDL.
+
+mod symbolic;
+
+pub use symbolic::*;

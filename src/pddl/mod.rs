@@ -1,0 +1,1 @@
+//! Text to a checked domain and problem with source spans.

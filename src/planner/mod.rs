@@ -1,0 +1,1 @@
+//! Tries step bounds in parallel, within limits, until there is an outcome.

@@ -1,0 +1,5 @@
+//! Timed plans: read, print, and simulate against the task.
+
+mod timed;
+
+pub use timed::{Operator, Plan, Step};

@@ -1,0 +1,7 @@
+//! The user's files, places in them, and messages about those places.
+
+mod diagnostic;
+mod files;
+
+pub use diagnostic::{Diagnostic, Severity};
+pub use files::{FileId, Sources, Span};

@@ -1,0 +1,154 @@
+//! What the grounder produces.
+
+use crate::math::{Definition, Effect, Expr, Flag, Formula, Relation, Source, Var};
+use crate::source::Span;
+
+/// The time since the plan began. It is the first fluent of every task, and no effect writes it.
+pub const TIME: Var = Var(0);
+/// Stands for `?duration` inside a durative action. It is the second fluent, and has no value.
+pub const DURATION: Var = Var(1);
+
+/// An index into [`Task::objects`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Object(pub u32);
+
+/// Facts and fluents that never change are folded away and are not listed.
+#[derive(Clone, Debug)]
+pub struct Task {
+    pub objects: Vec<String>,
+    /// Indexed by [`Flag`].
+    pub facts: Vec<Fact>,
+    /// Indexed by [`Var`].
+    pub fluents: Vec<Fluent>,
+    /// Recursive derived predicates, in strata; the others are inlined.
+    pub derived: Vec<Vec<Definition>>,
+    pub actions: Vec<Instant>,
+    pub durative_actions: Vec<DurativeAction>,
+    pub processes: Vec<Process>,
+    /// In the order declared.
+    pub events: Vec<Instant>,
+    /// Sorted by time.
+    pub timed: Vec<TimedEffect>,
+    /// `:constraint` blocks and `(always …)`.
+    pub constraints: Vec<Constraint>,
+    pub goal: Condition,
+    pub metric: Option<Metric>,
+    /// Classes of two or more objects such that swapping any two maps the task onto itself.
+    pub interchangeable: Vec<Vec<Object>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fact {
+    /// As in `(at truck depot)`.
+    pub name: String,
+    pub initial: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fluent {
+    /// As in `(fuel truck)`.
+    pub name: String,
+    /// NaN if undefined.
+    pub initial: f64,
+}
+
+/// A ground operator's name.
+#[derive(Clone, Debug)]
+pub struct Head {
+    pub name: std::sync::Arc<str>,
+    pub arguments: Vec<Object>,
+    /// Where the operator is declared.
+    pub span: Span,
+}
+
+/// A conjunction whose parts remember where the user wrote them.
+#[derive(Clone, Debug, Default)]
+pub struct Condition {
+    pub parts: Vec<(Formula, Span)>,
+}
+
+impl Condition {
+    pub fn formula(&self) -> Formula {
+        Formula::all(self.parts.iter().map(|(part, _)| part.clone()))
+    }
+}
+
+/// An action or event that takes no time.
+#[derive(Clone, Debug)]
+pub struct Instant {
+    pub head: Head,
+    pub snap: Snap,
+}
+
+/// What is needed and what happens at one instant.
+#[derive(Clone, Debug, Default)]
+pub struct Snap {
+    pub condition: Condition,
+    pub effects: Vec<Effect>,
+}
+
+#[derive(Clone, Debug)]
+pub struct DurativeAction {
+    pub head: Head,
+    pub duration: Vec<DurationBound>,
+    pub start: Snap,
+    pub invariant: Condition,
+    /// Each applies while the action runs and its own condition holds.
+    pub flows: Vec<Source>,
+    pub end: Snap,
+}
+
+/// `?duration` stands in `relation` to `value`.
+#[derive(Clone, Debug)]
+pub struct DurationBound {
+    pub relation: Relation,
+    pub value: Expr,
+    /// Whether `value` is read at the action's end, not at its start.
+    pub at_end: bool,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Process {
+    pub head: Head,
+    pub condition: Condition,
+    /// Each applies while the process runs and its own condition holds.
+    pub flows: Vec<Source>,
+}
+
+/// A timed initial literal or fluent.
+#[derive(Clone, Debug)]
+pub struct TimedEffect {
+    pub time: f64,
+    pub effect: Effect,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Constraint {
+    pub head: Head,
+    pub condition: Condition,
+}
+
+#[derive(Clone, Debug)]
+pub struct Metric {
+    pub minimize: bool,
+    /// Read in the final state.
+    pub value: Expr,
+}
+
+impl Task {
+    /// As in `(drive truck depot)`.
+    pub fn title(&self, head: &Head) -> String {
+        let mut title = format!("({}", head.name);
+        for argument in &head.arguments {
+            title.push(' ');
+            title.push_str(&self.objects[argument.0 as usize]);
+        }
+        title + ")"
+    }
+
+    pub fn fact_name(&self, flag: Flag) -> &str {
+        &self.facts[flag.index()].name
+    }
+}
