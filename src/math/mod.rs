@@ -2,7 +2,9 @@
 
 mod change;
 mod expr;
+pub mod flow;
 mod formula;
+mod slope;
 
 pub use change::{Definition, Effect, Rate, Source, Update, UpdateKind};
 pub use expr::{Binary, Expr, Node, Unary, Var};

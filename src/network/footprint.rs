@@ -1,0 +1,79 @@
+//! What a label reads and writes, and so which labels may share an instant.
+
+use super::Label;
+use crate::math::{Definition, Flag, Formula, UpdateKind, Var};
+
+const READ: u8 = 1;
+const SET: u8 = 2;
+const CLEAR: u8 = 4;
+const ADD: u8 = 8;
+const ASSIGN: u8 = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Place {
+    Flag(Flag),
+    Var(Var),
+}
+
+/// Each place that is touched, in order, with the ways in which it is.
+#[derive(Clone, Debug, Default)]
+pub struct Footprint(Vec<(Place, u8)>);
+
+impl Footprint {
+    pub fn of(label: &Label) -> Self {
+        let mut footprint = Self::default();
+        footprint.read(&label.guard);
+        for effect in &label.effects {
+            footprint.read(&effect.condition);
+            let touches = &mut footprint.0;
+            touches.extend(effect.set.iter().map(|&flag| (Place::Flag(flag), SET)));
+            touches.extend(effect.clear.iter().map(|&flag| (Place::Flag(flag), CLEAR)));
+            for update in &effect.updates {
+                let way = if update.kind == UpdateKind::Add { ADD } else { ASSIGN };
+                touches.push((Place::Var(update.var), way));
+                update.value.each_var(&mut |var| touches.push((Place::Var(var), READ)));
+            }
+        }
+        footprint.merged()
+    }
+
+    /// Counts reading any defined flag as reading all that the definitions read.
+    pub fn through(mut self, derived: &[Vec<Definition>]) -> Self {
+        let is_read =
+            |flag| self.0.binary_search_by_key(&Place::Flag(flag), |touch| touch.0).is_ok();
+        if derived.iter().flatten().any(|definition| is_read(definition.flag)) {
+            derived.iter().flatten().for_each(|definition| self.read(&definition.body));
+        }
+        self.merged()
+    }
+
+    fn read(&mut self, formula: &Formula) {
+        formula.each_var(&mut |var| self.0.push((Place::Var(var), READ)));
+        formula.each_atom(&mut |atom| {
+            if let Formula::Flag(flag, _) = atom {
+                self.0.push((Place::Flag(*flag), READ));
+            }
+        });
+    }
+
+    fn merged(mut self) -> Self {
+        self.0.sort_unstable();
+        self.0.dedup_by(|next, kept| {
+            kept.1 |= if next.0 == kept.0 { next.1 } else { 0 };
+            next.0 == kept.0
+        });
+        self
+    }
+
+    /// Whether the order of the two could matter: they share a place, and do not both only read it,
+    /// only set it, only clear it or only add to it.
+    pub fn interferes(&self, other: &Self) -> bool {
+        let mut others = other.0.iter().peekable();
+        self.0.iter().any(|&(place, ways)| {
+            while others.next_if(|touch| touch.0 < place).is_some() {}
+            others.peek().is_some_and(|touch| {
+                touch.0 == place && !matches!(touch.1 | ways, READ | SET | CLEAR | ADD)
+            })
+        })
+    }
+}
