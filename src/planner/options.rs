@@ -1,0 +1,56 @@
+//! What the user may choose.
+
+use std::time::Duration;
+
+use crate::hnsolve::Guide;
+use crate::network::Lock;
+
+pub const DEFAULT_EPSILON: f64 = 0.01;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Encoding {
+    /// The automata side by side.
+    #[default]
+    Network,
+    /// Their explicit parallel composition.
+    Composed,
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub time_limit: Option<Duration>,
+    /// In megabytes.
+    pub memory_limit: Option<u64>,
+    pub threads: usize,
+    pub seed: u64,
+    pub lock: Lock,
+    /// If none is given, [`DEFAULT_EPSILON`] is tried, and less where a model needs it.
+    pub epsilon: Option<f64>,
+    pub delta: f64,
+    pub min_steps: usize,
+    pub max_steps: Option<usize>,
+    pub max_dwell: Option<f64>,
+    pub guide: Guide,
+    pub encoding: Encoding,
+    pub optimize: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            time_limit: None,
+            memory_limit: None,
+            threads: std::thread::available_parallelism().map_or(1, usize::from),
+            seed: 0,
+            lock: Lock::default(),
+            epsilon: None,
+            delta: 1e-4,
+            min_steps: 0,
+            max_steps: None,
+            max_dwell: None,
+            guide: Guide::Informed,
+            encoding: Encoding::default(),
+            optimize: false,
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! What planning ends with, and what it says on the way.
+
+use std::time::Duration;
+
+use crate::hnsolve::Guide;
+use crate::plans::Plan;
+use crate::source::Diagnostic;
+
+/// A plan that passed simulation with its times as they will be printed.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub plan: Plan,
+    /// The length of its run.
+    pub steps: usize,
+    pub guide: Guide,
+    /// The separation that it keeps between happenings that interfere.
+    pub epsilon: f64,
+    /// The metric's value, or else the makespan.
+    pub cost: f64,
+}
+
+#[derive(Clone, Debug)]
+pub enum Status {
+    Solved(Solution),
+    /// Proved to have no plan.
+    Unsolvable,
+    /// None within the bounds, or unknown.
+    Incomplete,
+    /// The time limit, or a cancellation.
+    Timeout,
+    Memory,
+    /// The model is at fault, or the options cannot be honoured for it.
+    Refused(Diagnostic),
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub status: Status,
+    /// The step bounds proved to have no run, in order.
+    pub refuted: Vec<usize>,
+    /// Warnings, and reasons for the status.
+    pub notes: Vec<Diagnostic>,
+    /// Where the time went; searches on different threads overlap.
+    pub times: Vec<(String, Duration)>,
+    pub counts: Vec<(String, u64)>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Progress<'a> {
+    /// Sent several times a second.
+    Bounds { refuted: &'a [usize], in_work: &'a [usize] },
+    /// A first plan, or a better one.
+    Plan(&'a Solution),
+}
