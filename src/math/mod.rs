@@ -4,8 +4,12 @@ mod change;
 mod expr;
 pub mod flow;
 mod formula;
+mod interval;
 mod slope;
 
 pub use change::{Definition, Effect, Rate, Source, Update, UpdateKind};
 pub use expr::{Binary, Expr, Node, Unary, Var};
 pub use formula::{Comparison, Flag, Flags, Formula, Relation, Tolerance};
+#[cfg(test)]
+pub use interval::on_both_back_ends;
+pub use interval::{Interval, Number};
