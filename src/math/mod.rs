@@ -3,12 +3,14 @@
 mod change;
 mod expr;
 pub mod flow;
+mod footprint;
 mod formula;
 mod interval;
 mod slope;
 
 pub use change::{Definition, Effect, Rate, Source, Update, UpdateKind};
 pub use expr::{Binary, Expr, Node, Unary, Var};
+pub use footprint::Footprint;
 pub use formula::{Comparison, Flag, Flags, Formula, Relation, Tolerance};
 #[cfg(test)]
 pub use interval::on_both_back_ends;

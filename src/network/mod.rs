@@ -1,7 +1,6 @@
 //! Networks of hybrid automata. Knows nothing of PDDL.
 
-mod footprint;
 mod symbolic;
 
-pub use footprint::Footprint;
+pub use crate::math::Footprint;
 pub use symbolic::*;

@@ -3,7 +3,7 @@
 //! A flag is an automaton of two modes, a source is one with modes off and on, an urgent label is
 //! one with a waiting mode, and a timer has modes off and running. All synchronise with the lock.
 
-use crate::math::{Definition, Effect, Expr, Flag, Formula, Source, Var};
+use crate::math::{Definition, Effect, Expr, Flag, Footprint, Formula, Source, Var};
 
 /// The first variable of every network: the time since the run began. Its rate of 1 is implicit.
 pub const TIME: Var = Var(0);
@@ -49,6 +49,12 @@ pub struct Label {
     pub effects: Vec<Effect>,
     /// The interchangeable tokens that the label mentions.
     pub tokens: Vec<Token>,
+}
+
+impl Footprint {
+    pub fn of(label: &Label) -> Self {
+        Self::new(&label.guard, &label.effects)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

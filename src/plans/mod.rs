@@ -1,5 +1,14 @@
 //! Timed plans: read, print, and simulate against the task.
 
+mod agenda;
+mod failure;
+mod invariant;
+mod rules;
 mod timed;
+mod validate;
+mod world;
 
-pub use timed::{Operator, Plan, Step};
+pub use failure::Failure;
+pub use rules::Rules;
+pub use timed::{Operator, Plan, Step, decimal, round};
+pub use validate::{Validated, validate};

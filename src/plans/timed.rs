@@ -1,10 +1,21 @@
 //! A plan over a ground task.
 
+use crate::task::{Head, Task};
+
 /// An index into the task's actions or durative actions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operator {
     Instant(usize),
     Durative(usize),
+}
+
+impl Operator {
+    pub fn head(self, task: &Task) -> &Head {
+        match self {
+            Self::Instant(index) => &task.actions[index].head,
+            Self::Durative(index) => &task.durative_actions[index].head,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -29,5 +40,68 @@ impl Plan {
             .iter()
             .map(|step| step.time + step.duration)
             .fold(self.end.unwrap_or(0.0), f64::max)
+    }
+
+    /// Rounds every start and end to `digits` decimals. Each number is then exactly what reading
+    /// its printed form gives.
+    pub fn rounded(&self, digits: usize) -> Self {
+        let round = |time| round(time, digits);
+        let steps = self.steps.iter().map(|step| {
+            let (time, end) = (round(step.time), round(step.time + step.duration));
+            Step { time, operator: step.operator, duration: round(end - time) }
+        });
+        let mut plan = Self { steps: steps.collect(), end: None };
+        plan.end = self.end.map(round).filter(|&end| end > round(plan.makespan()));
+        plan
+    }
+}
+
+/// The number nearest to `value` with at most `digits` decimals.
+pub fn round(value: f64, digits: usize) -> f64 {
+    // Both operands of the division are exact, so it rounds as a parser does.
+    let scale = 10u64.pow(digits.min(18) as u32) as f64;
+    let scaled = (value * scale).round();
+    if scaled.abs() < 2f64.powi(53) { scaled / scale + 0.0 } else { value }
+}
+
+/// The shortest text that reads back as `value`, with at least three decimals and no exponent.
+pub fn decimal(value: f64) -> String {
+    let text = (value + 0.0).to_string();
+    match text.split_once('.') {
+        Some((_, decimals)) if decimals.len() >= 3 => text,
+        Some((whole, decimals)) => format!("{whole}.{decimals:0<3}"),
+        None => text + ".000",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_have_three_decimals_or_more_and_no_exponent() {
+        let texts = [-0.0, 2.5, 1e-7, 1e16, 0.1 + 0.2].map(decimal);
+        let expected =
+            ["0.000", "2.500", "0.0000001", "10000000000000000.000", "0.30000000000000004"];
+        assert_eq!(texts, expected);
+    }
+
+    #[test]
+    fn rounding_keeps_an_end_on_the_start_that_follows_it() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for digits in (3..10).cycle().take(500) {
+            let (time, duration) = (random.f64() * 1e3, random.f64() * 1e2);
+            let steps = vec![
+                Step { time, operator: Operator::Durative(0), duration },
+                Step { time: time + duration, operator: Operator::Instant(0), duration: 0.0 },
+            ];
+            let plan = Plan { steps, end: Some(time + duration + 1e-14) }.rounded(digits);
+            let [first, second] = &plan.steps[..] else { panic!("two steps") };
+            assert!((first.time + first.duration - second.time).abs() < 1e-12);
+            assert_eq!(plan.end, None);
+            for number in [first.time, first.duration, second.time] {
+                assert_eq!(format!("{number:.digits$}").parse(), Ok(number));
+            }
+        }
     }
 }

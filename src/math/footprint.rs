@@ -1,7 +1,6 @@
-//! What a label reads and writes, and so which labels may share an instant.
+//! What a jump reads and writes, and so which jumps may share an instant.
 
-use super::Label;
-use crate::math::{Definition, Flag, Formula, UpdateKind, Var};
+use super::{Definition, Effect, Flag, Formula, UpdateKind, Var};
 
 const READ: u8 = 1;
 const SET: u8 = 2;
@@ -20,10 +19,10 @@ enum Place {
 pub struct Footprint(Vec<(Place, u8)>);
 
 impl Footprint {
-    pub fn of(label: &Label) -> Self {
+    pub fn new(guard: &Formula, effects: &[Effect]) -> Self {
         let mut footprint = Self::default();
-        footprint.read(&label.guard);
-        for effect in &label.effects {
+        footprint.read(guard);
+        for effect in effects {
             footprint.read(&effect.condition);
             let touches = &mut footprint.0;
             touches.extend(effect.set.iter().map(|&flag| (Place::Flag(flag), SET)));

@@ -1,0 +1,137 @@
+//! The happenings of a plan in the order of execution, and the separation between them.
+
+use std::cell::OnceCell;
+
+use super::failure::{Failure, Fault};
+use super::rules::SAME_TIME;
+use super::{Operator, Plan};
+use crate::math::{Effect, Footprint, Formula};
+use crate::source::Span;
+use crate::task::{DURATION, DurationBound, Snap, Task};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Happening {
+    /// An index into the task's timed effects.
+    Timed(usize),
+    /// The step with this index is an instant action, or starts a durative one.
+    Begin(usize, Operator),
+    /// The step with the first index ends the durative action with the second.
+    End(usize, usize),
+}
+
+impl Happening {
+    pub fn step(self) -> Option<usize> {
+        match self {
+            Self::Timed(_) => None,
+            Self::Begin(step, _) | Self::End(step, _) => Some(step),
+        }
+    }
+
+    pub fn snap(self, task: &Task) -> Option<&Snap> {
+        match self {
+            Self::Timed(_) => None,
+            Self::Begin(_, Operator::Instant(action)) => Some(&task.actions[action].snap),
+            Self::Begin(_, Operator::Durative(action)) => {
+                Some(&task.durative_actions[action].start)
+            }
+            Self::End(_, action) => Some(&task.durative_actions[action].end),
+        }
+    }
+
+    /// The constraints on `?duration` that are read here.
+    pub fn bounds(self, task: &Task) -> impl Iterator<Item = (Formula, Span)> {
+        let bounds: &[DurationBound] = match self {
+            Self::Begin(_, Operator::Durative(action)) | Self::End(_, action) => {
+                &task.durative_actions[action].duration
+            }
+            _ => &[],
+        };
+        (bounds.iter().filter(move |bound| bound.at_end == matches!(self, Self::End(..))))
+            .map(|b| (Formula::compare(DURATION, b.relation, b.value.clone()), b.span))
+    }
+
+    pub fn span(self, task: &Task) -> Span {
+        match self {
+            Self::Timed(index) => task.timed[index].span,
+            Self::Begin(_, operator) => operator.head(task).span,
+            Self::End(_, action) => task.durative_actions[action].head.span,
+        }
+    }
+
+    pub fn title(self, task: &Task) -> String {
+        let durative = |action: usize| task.title(&task.durative_actions[action].head);
+        match self {
+            Self::Timed(_) => "a timed initial literal".to_owned(),
+            Self::Begin(_, Operator::Instant(action)) => task.title(&task.actions[action].head),
+            Self::Begin(_, Operator::Durative(index)) => {
+                format!("the start of {}", durative(index))
+            }
+            Self::End(_, action) => format!("the end of {}", durative(action)),
+        }
+    }
+
+    pub fn effects(self, task: &Task) -> &[Effect] {
+        match self {
+            Self::Timed(index) => std::slice::from_ref(&task.timed[index].effect),
+            _ => self.snap(task).map_or(&[], |snap| &snap.effects),
+        }
+    }
+
+    fn footprint(self, task: &Task) -> Footprint {
+        let condition = self.snap(task).map(|snap| snap.condition.formula());
+        let guard = Formula::all(self.bounds(task).map(|bound| bound.0).chain(condition));
+        Footprint::new(&guard, self.effects(task)).through(&task.derived)
+    }
+}
+
+pub struct Entry {
+    pub time: f64,
+    pub happening: Happening,
+    /// Orders the entries of one instant.
+    rank: u8,
+    footprint: OnceCell<Footprint>,
+}
+
+/// At one instant: timed literals, then ends, then the other steps as written.
+pub fn agenda(task: &Task, plan: &Plan) -> Vec<Entry> {
+    let entry = |time, rank, happening| Entry { time, happening, rank, footprint: OnceCell::new() };
+    let end = plan.makespan() + SAME_TIME;
+    let mut entries: Vec<Entry> = (task.timed.iter().enumerate())
+        .take_while(|(_, timed)| timed.time <= end)
+        .map(|(index, timed)| entry(timed.time, 0, Happening::Timed(index)))
+        .collect();
+    for (index, step) in plan.steps.iter().enumerate() {
+        entries.push(entry(step.time, 2, Happening::Begin(index, step.operator)));
+        if let Operator::Durative(action) = step.operator {
+            let time = step.time + step.duration.max(0.0);
+            let rank = if instant(time) > instant(step.time) { 1 } else { 3 };
+            entries.push(entry(time, rank, Happening::End(index, action)));
+        }
+    }
+    entries.sort_by(|a, b| instant(a.time).total_cmp(&instant(b.time)).then(a.rank.cmp(&b.rank)));
+    entries
+}
+
+fn instant(time: f64) -> f64 {
+    (time / SAME_TIME).round() + 0.0
+}
+
+impl Entry {
+    /// Checks that none of the `earlier` entries that are closer than `epsilon` interferes.
+    pub fn keeps_apart(&self, earlier: &[Self], task: &Task, epsilon: f64) -> Result<(), Failure> {
+        let gap = |other: &Self| (self.time - other.time).max(0.0);
+        let clash = (earlier.iter().rev())
+            .take_while(|other| gap(other) < epsilon - SAME_TIME)
+            .filter(|other| self.happening.step().or(other.happening.step()).is_some())
+            .find(|other| self.footprint(task).interferes(other.footprint(task)));
+        clash.map_or(Ok(()), |other| {
+            let (first, second) = (other.happening, self.happening);
+            let fault = Fault::Interference { first, second, gap: gap(other), epsilon };
+            Err(Failure::new(self.time, Some(second.span(task)), fault))
+        })
+    }
+
+    fn footprint(&self, task: &Task) -> &Footprint {
+        self.footprint.get_or_init(|| self.happening.footprint(task))
+    }
+}
