@@ -231,6 +231,19 @@ impl Formula {
         }
     }
 
+    /// The formula with the boundary of each comparison included.
+    pub fn closure(&self) -> Self {
+        self.map_atoms(&mut |atom| match atom {
+            Self::Compare(c) => match c.relation {
+                Relation::Less => Self::Compare(Comparison { relation: Relation::AtMost, ..c.clone() }),
+                Relation::Greater => Self::Compare(Comparison { relation: Relation::AtLeast, ..c.clone() }),
+                Relation::Unequal => Self::TRUE,
+                _ => atom.clone(),
+            },
+            _ => atom.clone(),
+        })
+    }
+
     pub fn substitute(&self, with: &impl Fn(Var) -> Option<Expr>) -> Self {
         self.map_atoms(&mut |atom| match atom {
             Self::Compare(c) => {

@@ -72,6 +72,12 @@ pub enum Role {
     Scheduled(f64),
 }
 
+impl Role {
+    pub fn is_choice(self) -> bool {
+        matches!(self, Self::Choice | Self::Start(_) | Self::Stop(_))
+    }
+}
+
 /// A member of a class in [`Network::symmetry`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token {

@@ -1,0 +1,18 @@
+//! The informed run generator: best-first search over run prefixes, each with a concrete witness.
+//!
+//! Most extensions cost one guard test. Time passes from one change of a condition to the next, with
+//! points between added as the search goes on. Where a prefix's numbers miss, the theory re-times it.
+
+mod frontier;
+mod relaxation;
+mod retime;
+mod search;
+mod sketch;
+mod strategy;
+mod tree;
+mod world;
+
+pub use relaxation::Graph;
+pub use search::{Finding, InformedSearch, InformedSettings};
+pub use strategy::Strategy;
+pub use world::Index;

@@ -1,0 +1,316 @@
+//! The network's semantics on one concrete state: jumps, cascades, flows and the lock.
+//!
+//! After every method that succeeds, no urgent label is enabled and nothing is overdue.
+
+use super::{Index, State};
+use crate::math::flow::Dynamics;
+use crate::math::{Definition, Effect, Flags, Formula, Source, Tolerance};
+use crate::network::{Invariant, LabelId, Role, TIME, Timer};
+
+/// Times closer than this are one instant.
+pub const INSTANT: f64 = 1e-9;
+/// A stop comes before the other choices of its instant, so one that must follow needs a gap.
+const STOP_GAP: f64 = 1e-3;
+const MAX_ROUNDS: usize = 500;
+const MAX_STRETCHES: usize = 20_000;
+/// Forgives an invariant that rests on its boundary.
+const TOUCHING: Tolerance = Tolerance { equality: 1e-8, inequality: 1e-8 };
+
+/// The prefix cannot be extended this way.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Blocked;
+
+/// One entry of a recorded prefix, with the state before it.
+pub enum Happening {
+    /// Each source that the flags allow, with its weight; and the dwell.
+    Flow(State, Vec<(u32, f64)>, f64),
+    Jump(State, LabelId),
+}
+
+/// What the flags switch on.
+#[derive(Default)]
+struct Active<'a> {
+    flags: Option<Flags>,
+    source_numbers: Vec<u32>,
+    sources: Vec<&'a Source>,
+    timers: Vec<&'a Timer>,
+    invariants: Vec<&'a Invariant>,
+}
+
+pub struct Simulator<'a> {
+    pub index: &'a Index<'a>,
+    pub epsilon: f64,
+    /// The labels that fired, and when; the caller empties it.
+    pub log: Vec<(f64, LabelId)>,
+    /// If present, receives everything that happens.
+    pub recording: Option<Vec<Happening>>,
+    /// An urgent label that was seen to fire without end.
+    pub endless: Option<LabelId>,
+    dynamics: Dynamics,
+    active: Active<'a>,
+    urgent: (Option<Flags>, Vec<u32>),
+    watched: Vec<&'a Formula>,
+    work: u64,
+}
+
+impl<'a> Simulator<'a> {
+    pub fn new(index: &'a Index<'a>, epsilon: f64) -> Self {
+        let (log, recording, endless, dynamics, active, urgent, watched, work) = Default::default();
+        Self { index, epsilon, log, recording, endless, dynamics, active, urgent, watched, work }
+    }
+
+    /// The work since the last call, in the units of a budget.
+    pub fn take_work(&mut self) -> u64 {
+        self.dynamics.take_work() + std::mem::take(&mut self.work) / 100
+    }
+
+    pub fn start(&mut self) -> Result<State, Blocked> {
+        let mut state = State::initial(self.index.network);
+        Definition::derive(&self.index.network.derived, &mut state.flags, &state.values);
+        self.settle(&mut state)?;
+        self.fire_due(&mut state)?;
+        Ok(state)
+    }
+
+    /// The first time at which the lock lets `label` fire. Urgent labels need no separation, but a
+    /// plan that keeps clear of them is safe from rounding.
+    pub fn earliest(&self, state: &State, label: LabelId, clear_of_urgent: bool) -> f64 {
+        let labels = &self.index.network.labels;
+        let is_stop = |label: LabelId| matches!(labels[label.index()].role, Role::Stop(_));
+        let mut earliest = state.time();
+        for &(time, other) in &state.recent {
+            let is_urgent = labels[other.index()].role == Role::Urgent;
+            let must_follow = is_stop(label) && !is_stop(other) && !is_urgent;
+            let free = time + if must_follow { self.epsilon.max(STOP_GAP) } else { self.epsilon };
+            if free > earliest + INSTANT && (clear_of_urgent || !is_urgent) && self.index.interfere(label, other) {
+                earliest = free;
+            }
+        }
+        earliest
+    }
+
+    /// Takes a choice now, if its guard and the lock allow.
+    pub fn choose(&mut self, state: &mut State, label: LabelId) -> Result<(), Blocked> {
+        let details = &self.index.network.labels[label.index()];
+        if !state.meets(&details.guard) || self.earliest(state, label, false) > state.time() {
+            return Err(Blocked);
+        }
+        for token in &details.tokens {
+            let used = &mut state.used[token.class as usize];
+            *used = (*used).max(token.rank + 1);
+        }
+        self.jump(state, label)?;
+        self.settle(state)
+    }
+
+    /// Applies a label's effects, and says whether it counted as a jump.
+    fn jump(&mut self, state: &mut State, label: LabelId) -> Result<bool, Blocked> {
+        let network = self.index.network;
+        let details = &network.labels[label.index()];
+        let before = self.recording.is_some().then(|| state.clone());
+        let changed = Effect::apply(&details.effects, &mut state.flags, &mut state.values).map_err(|_| Blocked)?;
+        self.work += 20 + 10 * network.derived.iter().map(Vec::len).sum::<usize>() as u64;
+        if !changed && details.role == Role::Urgent {
+            return Ok(false);
+        }
+        Definition::derive(&network.derived, &mut state.flags, &state.values);
+        if let (Some(recording), Some(before)) = (&mut self.recording, before) {
+            recording.push(Happening::Jump(before, label));
+        }
+        state.jumps += 1;
+        state.recent.push((state.time(), label));
+        self.log.push((state.time(), label));
+        Ok(true)
+    }
+
+    fn refresh_urgent(&mut self, flags: &Flags) {
+        if self.urgent.0.as_ref() != Some(flags) {
+            self.work += 10 + 2 * self.index.urgent.gather(flags, &mut self.urgent.1);
+            self.urgent.0.get_or_insert_default().clone_from(flags);
+        }
+    }
+
+    /// Fires urgent labels in rounds until none is left, then checks the standing invariants.
+    fn settle(&mut self, state: &mut State) -> Result<(), Blocked> {
+        let network = self.index.network;
+        let mut last = None;
+        for _ in 0..MAX_ROUNDS {
+            last = None;
+            let mut from = 0;
+            loop {
+                self.refresh_urgent(&state.flags);
+                self.work += 3 * self.urgent.1.len() as u64;
+                let is_enabled = |&&number: &&u32| {
+                    number >= from && network.labels[number as usize].guard.holds(&state.flags, &state.values, Tolerance::NONE)
+                };
+                let Some(&number) = self.urgent.1.iter().find(is_enabled) else { break };
+                from = number + 1;
+                if self.jump(state, LabelId(number))? {
+                    last = Some(LabelId(number));
+                }
+            }
+            if last.is_none() {
+                let mut standing = self.index.standing_invariants.iter();
+                let holds = standing.all(|&number| state.meets(&network.invariants[number as usize].condition));
+                return if holds { Ok(()) } else { Err(Blocked) };
+            }
+        }
+        self.endless = last;
+        Err(Blocked)
+    }
+
+    fn refresh_active(&mut self, flags: &Flags) {
+        let (index, active) = (self.index, &mut self.active);
+        if active.flags.as_ref() == Some(flags) {
+            return;
+        }
+        active.flags.get_or_insert_default().clone_from(flags);
+        self.work += 20 + 2 * index.sources.gather(flags, &mut active.source_numbers);
+        active.sources.clear();
+        active.sources.extend(active.source_numbers.iter().map(|&number| &index.network.sources[number as usize].1));
+        active.sources.push(&index.time);
+        active.timers.clear();
+        for number in flags.ones().filter_map(|flag| index.timer_of[flag.index()]) {
+            active.timers.push(&index.network.timers[number as usize]);
+            active.sources.push(&index.clocks[number as usize]);
+        }
+        let numbers = flags.ones().flat_map(|flag| &index.invariants_of[flag.index()]).chain(&index.standing_invariants);
+        active.invariants.clear();
+        active.invariants.extend(numbers.map(|&number| &index.network.invariants[number as usize]));
+    }
+
+    /// Each scheduled label and timer stop still to come that cannot be put off, with its delay.
+    pub fn deadlines<'s>(&'s mut self, state: &'s State) -> impl Iterator<Item = (f64, LabelId)> + 's {
+        self.refresh_active(&state.flags);
+        let scheduled = self.index.scheduled.get(state.scheduled as usize);
+        let stops = self.active.timers.iter().filter_map(|timer| Some((time_left(timer, state)?, timer.stop)));
+        scheduled.map(|&(time, label)| (time - state.time(), label)).into_iter().chain(stops)
+    }
+
+    fn fire_due(&mut self, state: &mut State) -> Result<(), Blocked> {
+        loop {
+            let Some((_, label)) = self.deadlines(state).find(|(delay, _)| *delay <= INSTANT) else { return Ok(()) };
+            let labels = &self.index.network.labels;
+            if let Role::Scheduled(_) = labels[label.index()].role {
+                // Those scheduled together need no separation from each other.
+                let crowds = |&(time, other): &(f64, LabelId)| {
+                    !matches!(labels[other.index()].role, Role::Urgent | Role::Scheduled(_))
+                        && time + self.epsilon > state.time() + INSTANT
+                        && self.index.interfere(label, other)
+                };
+                if state.recent.iter().any(crowds) {
+                    return Err(Blocked);
+                }
+                state.scheduled += 1;
+                self.jump(state, label)?;
+                self.settle(state)?;
+            } else {
+                self.choose(state, label)?;
+            }
+        }
+    }
+
+    /// The invariants that forbid any time to pass.
+    pub fn broken<'s>(&'s mut self, state: &'s State) -> impl Iterator<Item = &'a Invariant> + 's {
+        self.refresh_active(&state.flags);
+        let invariants = self.active.invariants.iter().copied();
+        invariants.filter(|invariant| !invariant.condition.holds(&state.flags, &state.values, TOUCHING))
+    }
+
+    /// Lets time pass until something may have changed, in `also` or elsewhere, but not past
+    /// `until`. If blocked, the state's time says when.
+    pub fn stretch(&mut self, state: &mut State, until: f64, also: &[&'a Formula]) -> Result<(), Blocked> {
+        if self.broken(state).next().is_some() {
+            return Err(Blocked);
+        }
+        let (network, began) = (self.index.network, state.time());
+        let limit = self.deadlines(state).fold(until - began, |limit, (delay, _)| limit.min(delay)).max(0.0);
+        self.refresh_urgent(&state.flags);
+        self.watched.clear();
+        self.watched.extend(self.urgent.1.iter().map(|&number| &network.labels[number as usize].guard));
+        let idle = self.watched.iter().zip(&self.urgent.1).filter(|(guard, _)| guard.holds(&state.flags, &state.values, Tolerance::NONE));
+        let idle: Vec<LabelId> = idle.map(|(_, &number)| LabelId(number)).collect();
+        self.watched.extend(self.active.invariants.iter().map(|invariant| &invariant.condition));
+        self.watched.extend(also);
+        self.work += 30 + 6 * self.watched.len() as u64;
+
+        let dwell = self.flow(state, limit)?;
+        let is_ending = |flag| self.active.timers.iter().any(|timer| {
+            timer.running == flag && time_left(timer, state).is_some_and(|left| left <= INSTANT)
+        });
+        for invariant in &self.active.invariants {
+            let holds = |tolerance| invariant.condition.holds(&state.flags, &state.values, tolerance);
+            if !holds(Tolerance::NONE) && !(invariant.during.is_some_and(is_ending) && holds(TOUCHING)) {
+                return Err(Blocked);
+            }
+        }
+        let forgotten = began + dwell - self.epsilon.max(STOP_GAP);
+        state.recent.retain(|(time, _)| *time > forgotten);
+        let logged = self.log.len();
+        self.settle(state)?;
+        // A label that was enabled all along, and now has an effect, had one at every moment.
+        if let Some(&(_, label)) = self.log.get(logged).filter(|(_, label)| idle.contains(label)) {
+            self.endless = Some(label);
+            return Err(Blocked);
+        }
+        self.fire_due(state)
+    }
+
+    fn flow(&mut self, state: &mut State, limit: f64) -> Result<f64, Blocked> {
+        let (before, began) = (self.recording.is_some().then(|| state.clone()), state.time());
+        let dwell = (self.dynamics)
+            .advance(&self.active.sources, &self.watched, &state.flags, &mut state.values, limit)
+            .map_err(|_| Blocked)?;
+        state.values[TIME.index()] = began + dwell;
+        if let (Some(recording), Some(before)) = (&mut self.recording, before) {
+            let weights = self.active.source_numbers.iter().copied().zip(self.dynamics.weights().iter().copied());
+            recording.push(Happening::Flow(before, weights.collect(), dwell));
+        }
+        Ok(dwell)
+    }
+
+    /// Records a dwell of zero here, which re-timing may lengthen.
+    pub fn record_pause(&mut self, state: &mut State) -> Result<(), Blocked> {
+        self.refresh_active(&state.flags);
+        self.watched.clear();
+        self.flow(state, 0.0).map(drop)
+    }
+
+    /// Whether the last stretch changed any variable that matters, other than time.
+    pub fn anything_moved(&self) -> bool {
+        let rates = self.active.sources.iter().flat_map(|source| &source.rates);
+        rates.map(|rate| rate.var).any(|var| self.index.is_relevant[var.index()] && self.dynamics.moved(var))
+    }
+
+    pub fn wait_until(&mut self, state: &mut State, time: f64) -> Result<(), Blocked> {
+        for _ in 0..MAX_STRETCHES {
+            if time - state.time() <= 1e-15 * time.max(1e3) {
+                return Ok(());
+            }
+            self.stretch(state, time, &[])?;
+        }
+        Err(Blocked)
+    }
+
+    /// Takes each choice at its time. A stop that fell due on the way is not taken again.
+    pub fn replay(&mut self, state: &mut State, choices: &[(f64, LabelId)]) -> Result<(), Blocked> {
+        let network = self.index.network;
+        for &(time, label) in choices {
+            self.wait_until(state, time)?;
+            match network.labels[label.index()].role {
+                Role::Stop(timer) if !state.flags.get(network.timers[timer].running) => {}
+                _ => {
+                    if self.recording.is_some() {
+                        self.record_pause(state)?;
+                    }
+                    self.choose(state, label)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn time_left(timer: &Timer, state: &State) -> Option<f64> {
+    Some(timer.longest.as_ref()?.eval(&state.values) - state.values[timer.clock.index()])
+}
