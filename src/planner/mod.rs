@@ -1,1 +1,12 @@
 //! Tries step bounds in parallel, within limits, until there is an outcome.
+
+mod informed;
+mod judge;
+mod options;
+mod outcome;
+mod schedule;
+mod solve;
+
+pub use options::{DEFAULT_EPSILON, Encoding, Options};
+pub use outcome::{Outcome, Progress, Solution, Status};
+pub use solve::solve;

@@ -1,0 +1,31 @@
+//! From a ground task to an outcome.
+
+use std::time::Instant;
+
+use super::judge::Judge;
+use super::schedule::{self, Ending, Summary};
+use super::{Options, Outcome, Progress, Status, informed};
+use crate::budget::Cancel;
+use crate::compile::compile;
+use crate::hnsolve::informed::{Graph, Index};
+use crate::task::Task;
+
+pub fn solve(task: &Task, options: &Options, cancel: &Cancel, observe: &(dyn Fn(Progress) + Sync)) -> Outcome {
+    let began = Instant::now();
+    let compiled = compile(task);
+    let index = Index::new(&compiled.network, options.lock);
+    let graph = Graph::new(&index);
+    let judge = Judge::new(task, &compiled, observe);
+    let compiling = began.elapsed();
+
+    let jobs = informed::jobs(&index, &graph, &judge, options);
+    let Summary { ending, mut times, counts } = schedule::run(jobs, options, began, cancel, &|| {});
+    times.insert(0, ("compiling".to_owned(), compiling));
+    let status = match (judge.best(), ending) {
+        (Some(solution), _) => Status::Solved(solution),
+        (None, Ending::Done) => Status::Incomplete,
+        (None, Ending::Timeout) => Status::Timeout,
+        (None, Ending::Memory) => Status::Memory,
+    };
+    Outcome { status, refuted: Vec::new(), notes: Vec::new(), times, counts }
+}
