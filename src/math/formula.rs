@@ -235,8 +235,12 @@ impl Formula {
     pub fn closure(&self) -> Self {
         self.map_atoms(&mut |atom| match atom {
             Self::Compare(c) => match c.relation {
-                Relation::Less => Self::Compare(Comparison { relation: Relation::AtMost, ..c.clone() }),
-                Relation::Greater => Self::Compare(Comparison { relation: Relation::AtLeast, ..c.clone() }),
+                Relation::Less => {
+                    Self::Compare(Comparison { relation: Relation::AtMost, ..c.clone() })
+                }
+                Relation::Greater => {
+                    Self::Compare(Comparison { relation: Relation::AtLeast, ..c.clone() })
+                }
                 Relation::Unequal => Self::TRUE,
                 _ => atom.clone(),
             },

@@ -69,7 +69,13 @@ pub fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// Runs the jobs to their end or to a limit, calling `tick` several times a second.
-pub fn run(jobs: Vec<Entry>, options: &Options, began: Instant, cancel: &Cancel, tick: &dyn Fn()) -> Summary {
+pub fn run(
+    jobs: Vec<Entry>,
+    options: &Options,
+    began: Instant,
+    cancel: &Cancel,
+    tick: &dyn Fn(),
+) -> Summary {
     let threads = options.threads.clamp(1, jobs.len().max(1));
     let (waiting, finished, stop) = (Mutex::new(jobs), Mutex::new(Vec::new()), Cancel::default());
     let mut ending = Ending::Done;
@@ -86,7 +92,9 @@ pub fn run(jobs: Vec<Entry>, options: &Options, began: Instant, cancel: &Cancel,
             drop(alive);
             while all_gone.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
                 tick();
-                if let Some(reached) = limit_reached(options, began, cancel).filter(|_| !stop.is_cancelled()) {
+                if let Some(reached) =
+                    limit_reached(options, began, cancel).filter(|_| !stop.is_cancelled())
+                {
                     ending = reached;
                     stop.cancel();
                 }
@@ -96,10 +104,15 @@ pub fn run(jobs: Vec<Entry>, options: &Options, began: Instant, cancel: &Cancel,
     }
     let mut entries = std::mem::take(&mut *lock(&finished));
     entries.append(&mut lock(&waiting));
-    let (mut times, mut counts) = (std::collections::BTreeMap::new(), std::collections::BTreeMap::new());
+    let (mut times, mut counts) =
+        (std::collections::BTreeMap::new(), std::collections::BTreeMap::new());
     for entry in entries.iter().filter(|entry| entry.work > 0) {
         *times.entry(entry.job.name()).or_default() += entry.time;
-        entry.job.counts().into_iter().for_each(|(name, count)| *counts.entry(name).or_default() += count);
+        entry
+            .job
+            .counts()
+            .into_iter()
+            .for_each(|(name, count)| *counts.entry(name).or_default() += count);
     }
     Summary { ending, times: times.into_iter().collect(), counts: counts.into_iter().collect() }
 }
@@ -128,7 +141,8 @@ fn work<'a>(waiting: &Mutex<Vec<Entry<'a>>>, finished: &Mutex<Vec<Entry<'a>>>, s
     while !stop.is_cancelled() {
         let mut entry = {
             let mut waiting = lock(waiting);
-            let next = (0..waiting.len()).min_by(|&a, &b| waiting[a].position.total_cmp(&waiting[b].position));
+            let next = (0..waiting.len())
+                .min_by(|&a, &b| waiting[a].position.total_cmp(&waiting[b].position));
             let Some(next) = next else { return };
             waiting.remove(next)
         };

@@ -10,7 +10,12 @@ use crate::compile::compile;
 use crate::hnsolve::informed::{Graph, Index};
 use crate::task::Task;
 
-pub fn solve(task: &Task, options: &Options, cancel: &Cancel, observe: &(dyn Fn(Progress) + Sync)) -> Outcome {
+pub fn solve(
+    task: &Task,
+    options: &Options,
+    cancel: &Cancel,
+    observe: &(dyn Fn(Progress) + Sync),
+) -> Outcome {
     let began = Instant::now();
     let compiled = compile(task);
     let index = Index::new(&compiled.network, options.lock);

@@ -71,7 +71,8 @@ impl Frontier {
             let preferred = if self.credit > 0 { self.preferred.pop() } else { None };
             let entry = preferred.or_else(|| self.all.pop())?;
             if let Some(found) = self.entries[entry].take() {
-                self.credit = if preferred.is_some() { self.credit - 1 } else { self.credit.max(1) };
+                self.credit =
+                    if preferred.is_some() { self.credit - 1 } else { self.credit.max(1) };
                 return Some(found);
             }
         }

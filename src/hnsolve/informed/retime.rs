@@ -43,6 +43,9 @@ pub fn retime(
         choices.push((end, label));
     }
     let mut state = start.clone();
-    simulator.replay(&mut state, &choices).and_then(|()| simulator.wait_until(&mut state, end)).ok()?;
+    simulator
+        .replay(&mut state, &choices)
+        .and_then(|()| simulator.wait_until(&mut state, end))
+        .ok()?;
     Some(state)
 }

@@ -120,7 +120,10 @@ impl<'a> InformedSearch<'a> {
         let strategy = &self.settings.strategy;
         let is_owed = (self.retiming_work as f32) < strategy.retiming * self.work as f32;
         (if is_owed { self.frontier.pop_retiming() } else { None })
-            .or_else(|| (self.random.f32() < strategy.exploration).then(|| self.frontier.pop_random(&mut self.random))?)
+            .or_else(|| {
+                (self.random.f32() < strategy.exploration)
+                    .then(|| self.frontier.pop_random(&mut self.random))?
+            })
             .or_else(|| self.frontier.pop())
             .or_else(|| self.frontier.pop_retiming())
     }
@@ -157,7 +160,10 @@ impl<'a> InformedSearch<'a> {
     }
 
     fn allowed<'s>(&'s self, state: &'s State) -> impl Iterator<Item = LabelId> + 's {
-        self.candidates.iter().map(|&number| LabelId(number)).filter(|&label| state.is_canonical(self.label(label)))
+        self.candidates
+            .iter()
+            .map(|&number| LabelId(number))
+            .filter(|&label| state.is_canonical(self.label(label)))
     }
 
     fn enabled<'s>(&'s self, state: &'s State) -> impl Iterator<Item = LabelId> + 's {
@@ -167,8 +173,10 @@ impl<'a> InformedSearch<'a> {
     fn wait(&mut self, id: NodeId) {
         let (index, state) = (self.index, &self.tree.node(id).state);
         index.choices.gather(&state.flags, &mut self.candidates);
-        let guards = self.allowed(state).map(|label| &self.label(label).guard).chain([&index.network.goal]);
-        let wanted: Vec<&Formula> = guards.filter(|guard| index.timing_matters(guard, state)).collect();
+        let guards =
+            self.allowed(state).map(|label| &self.label(label).guard).chain([&index.network.goal]);
+        let wanted: Vec<&Formula> =
+            guards.filter(|guard| index.timing_matters(guard, state)).collect();
         let (began, moment) = (state.time(), self.simulator.next_moment(state, &wanted));
         let (next, span) = match moment {
             Moment::News(next) | Moment::Quiet(next) | Moment::Wall(Some(next)) => {
@@ -221,7 +229,13 @@ impl<'a> InformedSearch<'a> {
         let prefix = (&self.tree.choices(Some(root), id)[..], node.state.time());
         let target = target.map_or(Target::Condition(&self.index.network.goal), Target::Choice);
         let mut allowance = budget.fresh(u64::from(window) * 30);
-        let state = retime(&mut self.simulator, &self.tree.node(root).state, prefix, target, &mut allowance);
+        let state = retime(
+            &mut self.simulator,
+            &self.tree.node(root).state,
+            prefix,
+            target,
+            &mut allowance,
+        );
         budget.spend(allowance.spent());
         if let Some(state) = state {
             self.admit(Some(root), state, true);
@@ -236,14 +250,27 @@ impl<'a> InformedSearch<'a> {
             return;
         }
         let is_long_enough = steps >= *bounds.start();
-        let Some(modes) = self.tree.discover(index, &state, *bounds != (0..=usize::MAX)) else { return };
+        let Some(modes) = self.tree.discover(index, &state, *bounds != (0..=usize::MAX)) else {
+            return;
+        };
         self.prefixes += 1;
         let from = parent.map(|id| self.tree.node(id));
         let log = self.simulator.log.iter();
-        let taken: smallvec::SmallVec<_> = log.clone().filter(|(_, label)| self.label(*label).role.is_choice()).copied().collect();
-        let skeleton = log.fold(from.map_or(0, |node| node.skeleton), |hash, (_, label)| FxBuildHasher.hash_one((hash, label)));
+        let taken: smallvec::SmallVec<_> =
+            log.clone().filter(|(_, label)| self.label(*label).role.is_choice()).copied().collect();
+        let skeleton = log.fold(from.map_or(0, |node| node.skeleton), |hash, (_, label)| {
+            FxBuildHasher.hash_one((hash, label))
+        });
         let (choices, rank) = from.map_or((0, 0.0), |node| (node.choices, node.rank));
-        let node = Node { choices: choices + taken.len() as u32, state, parent, taken, skeleton, rank, span: 0.0 };
+        let node = Node {
+            choices: choices + taken.len() as u32,
+            state,
+            parent,
+            taken,
+            skeleton,
+            rank,
+            span: 0.0,
+        };
         if is_long_enough && node.state.meets(&index.network.goal) && self.found.is_none() {
             self.found = Some(self.run_to(&node, steps));
         }
@@ -276,11 +303,16 @@ impl<'a> InformedSearch<'a> {
             self.label(*label).effects.iter().any(|effect| {
                 let mut helps = false;
                 broken.each_atom(&mut |atom| {
-                    helps |= !node.state.meets(atom) && match atom {
-                        Formula::Flag(flag, value) => if *value { &effect.set } else { &effect.clear }.contains(flag),
-                        Formula::Compare(c) => c.reads(&|var| effect.updates.iter().any(|u| u.var == var)),
-                        _ => false,
-                    }
+                    helps |= !node.state.meets(atom)
+                        && match atom {
+                            Formula::Flag(flag, value) => {
+                                if *value { &effect.set } else { &effect.clear }.contains(flag)
+                            }
+                            Formula::Compare(c) => {
+                                c.reads(&|var| effect.updates.iter().any(|u| u.var == var))
+                            }
+                            _ => false,
+                        }
                 });
                 helps
             }) && self.simulator.earliest(&node.state, *label, false) <= node.state.time()
@@ -289,13 +321,16 @@ impl<'a> InformedSearch<'a> {
         if !repairs.is_empty() || node.parent.is_none() {
             let (rank, kind) = (node.rank + 1.0, kind(&node));
             let id = self.tree.push(node);
-            repairs.into_iter().for_each(|label| self.frontier.push(id, Move::Choose(label), rank, false, kind));
+            repairs
+                .into_iter()
+                .for_each(|label| self.frontier.push(id, Move::Choose(label), rank, false, kind));
         }
     }
 
     /// A dead end for these dwell times may not be one for others.
     fn offer_salvage(&mut self, node: Node) {
-        if node.parent.is_some() && self.index.timing_matters(&self.index.network.goal, &node.state) {
+        if node.parent.is_some() && self.index.timing_matters(&self.index.network.goal, &node.state)
+        {
             let id = self.tree.push(node);
             self.offer_retiming(id, None);
         }
@@ -305,15 +340,18 @@ impl<'a> InformedSearch<'a> {
         let strategy = self.settings.strategy;
         let enabled: Vec<_> = self.enabled(&node.state).collect();
         let situation = FxBuildHasher.hash_one((modes, &enabled));
-        let repeats = self.tree.repeats(situation, estimate.distance, if has_waited { 1e-4 } else { 0.02 });
+        let repeats =
+            self.tree.repeats(situation, estimate.distance, if has_waited { 1e-4 } else { 0.02 });
         node.rank = strategy.rank(estimate, node.choices, repeats);
         if estimate.steps < self.best {
             self.best = estimate.steps;
             self.frontier.boost();
         }
-        let is_missed = |guard| self.index.timing_matters(guard, &node.state) && !node.state.meets(guard);
+        let is_missed =
+            |guard| self.index.timing_matters(guard, &node.state) && !node.state.meets(guard);
         let planned = self.allowed(&node.state).filter(|label| estimate.labels.contains(label));
-        let mut targets: Vec<_> = planned.filter(|&label| is_missed(&self.label(label).guard)).map(Some).collect();
+        let mut targets: Vec<_> =
+            planned.filter(|&label| is_missed(&self.label(label).guard)).map(Some).collect();
         targets.extend(is_missed(&self.index.network.goal).then_some(None));
 
         let (rank, kind, id) = (node.rank, kind(&node), self.tree.push(node));
@@ -321,13 +359,22 @@ impl<'a> InformedSearch<'a> {
         if strategy.is_eager {
             return self.frontier.push(id, Move::Expand, rank, false, kind);
         }
-        let (preferred, others): (Vec<_>, Vec<_>) = enabled.into_iter().partition(|label| estimate.labels.contains(label));
+        let (preferred, others): (Vec<_>, Vec<_>) =
+            enabled.into_iter().partition(|label| estimate.labels.contains(label));
         // Stopping a timer early is seldom what it was started for.
-        let (stops, preferred): (Vec<_>, Vec<_>) = preferred.into_iter().partition(|&label| matches!(self.label(label).role, Role::Stop(_)));
-        preferred.into_iter().for_each(|label| self.frontier.push(id, Move::Choose(label), rank, true, kind));
+        let (stops, preferred): (Vec<_>, Vec<_>) = preferred
+            .into_iter()
+            .partition(|&label| matches!(self.label(label).role, Role::Stop(_)));
+        preferred
+            .into_iter()
+            .for_each(|label| self.frontier.push(id, Move::Choose(label), rank, true, kind));
         self.frontier.push(id, Move::Wait, rank, estimate.waits, kind);
-        stops.into_iter().for_each(|label| self.frontier.push(id, Move::Choose(label), rank, true, kind));
-        others.into_iter().for_each(|label| self.frontier.push(id, Move::Choose(label), rank, false, kind));
+        stops
+            .into_iter()
+            .for_each(|label| self.frontier.push(id, Move::Choose(label), rank, true, kind));
+        others
+            .into_iter()
+            .for_each(|label| self.frontier.push(id, Move::Choose(label), rank, false, kind));
     }
 
     fn offer_retiming(&mut self, id: NodeId, target: Option<LabelId>) {

@@ -28,9 +28,15 @@ pub struct Sketch<'a> {
 }
 
 impl<'a> Sketch<'a> {
-    pub fn new(index: &'a Index<'a>, epsilon: f64, start: &'a State, recording: &'a [Happening]) -> Self {
+    pub fn new(
+        index: &'a Index<'a>,
+        epsilon: f64,
+        start: &'a State,
+        recording: &'a [Happening],
+    ) -> Self {
         let (path, dwells, jumps, open, separated, renamed) = Default::default();
-        let mut sketch = Self { index, epsilon, start, path, dwells, jumps, open, separated, renamed };
+        let mut sketch =
+            Self { index, epsilon, start, path, dwells, jumps, open, separated, renamed };
         for happening in recording {
             match happening {
                 Happening::Flow(state, weights, dwell) => sketch.flow(state, weights, *dwell),
@@ -49,9 +55,19 @@ impl<'a> Sketch<'a> {
     /// The choices at the times that these dwells give, and the time at which the path ends.
     pub fn timed(&self, dwells: &[f64]) -> (Vec<(f64, LabelId)>, f64) {
         let mut time = self.start.time();
-        let ends: Vec<f64> = dwells.iter().map(|dwell| { time += dwell; time }).collect();
+        let ends: Vec<f64> = dwells
+            .iter()
+            .map(|dwell| {
+                time += dwell;
+                time
+            })
+            .collect();
         let is_choice = |label: LabelId| self.index.network.labels[label.index()].role.is_choice();
-        let choices = self.jumps.iter().filter(|jump| is_choice(jump.1)).map(|&(leg, label, _)| (ends[leg], label));
+        let choices = self
+            .jumps
+            .iter()
+            .filter(|jump| is_choice(jump.1))
+            .map(|&(leg, label, _)| (ends[leg], label));
         (choices.collect(), time)
     }
 
@@ -65,7 +81,14 @@ impl<'a> Sketch<'a> {
     }
 
     fn push_leg(&mut self, rates: Vec<Rate>, invariant: Formula, longest: f64) {
-        self.path.legs.push(Leg { shortest: 0.0, longest, rates, invariant, guard: Formula::TRUE, updates: Vec::new() });
+        self.path.legs.push(Leg {
+            shortest: 0.0,
+            longest,
+            rates,
+            invariant,
+            guard: Formula::TRUE,
+            updates: Vec::new(),
+        });
         self.dwells.push(0.0);
     }
 
@@ -88,12 +111,23 @@ impl<'a> Sketch<'a> {
 
     fn rates(&mut self, state: &State, weights: &[(u32, f64)]) -> Vec<Rate> {
         let index = self.index;
-        let sources = weights.iter().map(|&(number, weight)| (&index.network.sources[number as usize].1, weight));
-        let clocks = state.flags.ones().filter_map(|flag| index.timer_of[flag.index()]).map(|timer| &index.clocks[timer as usize]);
+        let sources = weights
+            .iter()
+            .map(|&(number, weight)| (&index.network.sources[number as usize].1, weight));
+        let clocks = state
+            .flags
+            .ones()
+            .filter_map(|flag| index.timer_of[flag.index()])
+            .map(|timer| &index.clocks[timer as usize]);
         let mut rates = Vec::new();
-        for (source, weight) in sources.chain(clocks.chain([&index.time]).map(|clock| (clock, 1.0))) {
-            for rate in source.rates.iter().filter(|rate| weight > 0.0 && matters(index, rate.var)) {
-                rates.push(Rate { var: self.var(rate.var), value: self.expr(&rate.value, state) * weight });
+        for (source, weight) in sources.chain(clocks.chain([&index.time]).map(|clock| (clock, 1.0)))
+        {
+            for rate in source.rates.iter().filter(|rate| weight > 0.0 && matters(index, rate.var))
+            {
+                rates.push(Rate {
+                    var: self.var(rate.var),
+                    value: self.expr(&rate.value, state) * weight,
+                });
             }
         }
         rates
@@ -113,13 +147,21 @@ impl<'a> Sketch<'a> {
                 parts.push(self.formula(guard, state).negated().closure());
             }
         }
-        for &number in state.flags.ones().flat_map(|flag| &index.invariants_of[flag.index()]).chain(&index.standing_invariants) {
+        for &number in state
+            .flags
+            .ones()
+            .flat_map(|flag| &index.invariants_of[flag.index()])
+            .chain(&index.standing_invariants)
+        {
             parts.push(self.formula(&network.invariants[number as usize].condition, state));
         }
         for timer in state.flags.ones().filter_map(|flag| index.timer_of[flag.index()]) {
             let timer = &network.timers[timer as usize];
             if let Some(longest) = &timer.longest {
-                parts.push(self.formula(&Formula::compare(timer.clock, Relation::AtMost, longest.clone()), state));
+                parts.push(self.formula(
+                    &Formula::compare(timer.clock, Relation::AtMost, longest.clone()),
+                    state,
+                ));
             }
         }
         if let Some(&(time, _)) = index.scheduled.get(state.scheduled as usize) {
@@ -132,7 +174,9 @@ impl<'a> Sketch<'a> {
         let details = &self.index.network.labels[label.index()];
         match details.role {
             Role::Urgent => self.require(state, &details.guard.closure()),
-            Role::Scheduled(time) => self.require(state, &Formula::compare(TIME, Relation::Equal, time)),
+            Role::Scheduled(time) => {
+                self.require(state, &Formula::compare(TIME, Relation::Equal, time))
+            }
             _ => self.require_choice(state, label),
         }
         let mut updates = Vec::new();
@@ -143,7 +187,11 @@ impl<'a> Sketch<'a> {
             }
             self.require(state, &effect.condition);
             for update in effect.updates.iter().filter(|update| matters(self.index, update.var)) {
-                updates.push(Update { var: self.var(update.var), kind: update.kind, value: self.expr(&update.value, state) });
+                updates.push(Update {
+                    var: self.var(update.var),
+                    kind: update.kind,
+                    value: self.expr(&update.value, state),
+                });
             }
         }
         self.last_leg().updates = updates;
@@ -157,12 +205,17 @@ impl<'a> Sketch<'a> {
         self.require(state, &labels[label.index()].guard);
         let counts = |other: LabelId, time: f64| {
             let was_clear = state.time() - time > self.epsilon - NEGLIGIBLE;
-            (was_clear || labels[other.index()].role != Role::Urgent) && index.interfere(label, other)
+            (was_clear || labels[other.index()].role != Role::Urgent)
+                && index.interfere(label, other)
         };
-        let latest = (self.separated..self.jumps.len()).rev().find(|&i| counts(self.jumps[i].1, self.jumps[i].2));
+        let latest = (self.separated..self.jumps.len())
+            .rev()
+            .find(|&i| counts(self.jumps[i].1, self.jumps[i].2));
         let earlier = self.start.recent.iter().rev().find(|&&(time, other)| counts(other, time));
         let since: Expr = match (latest.map(|i| (i, self.jumps[i].0)), earlier) {
-            (Some((i, leg)), _) if leg + 2 == self.path.legs.len() && self.last_leg().longest > 0.0 => {
+            (Some((i, leg)), _)
+                if leg + 2 == self.path.legs.len() && self.last_leg().longest > 0.0 =>
+            {
                 self.separated = i + 1;
                 return self.last_leg().shortest = self.epsilon;
             }
@@ -170,7 +223,11 @@ impl<'a> Sketch<'a> {
                 self.separated = i + 1;
                 let (now, stamp) = (self.var(TIME), Var(self.path.initial.len() as u32));
                 self.path.initial.push(0.0);
-                self.path.legs[leg].updates.push(Update { var: stamp, kind: UpdateKind::Assign, value: now.into() });
+                self.path.legs[leg].updates.push(Update {
+                    var: stamp,
+                    kind: UpdateKind::Assign,
+                    value: now.into(),
+                });
                 stamp.into()
             }
             (None, Some(&(time, _))) => time.into(),
@@ -195,19 +252,31 @@ impl<'a> Sketch<'a> {
                 self.var(var);
             }
         });
-        expr.substitute(&|var| Some(self.renamed.get(&var).map_or_else(|| state.values[var.index()].into(), |&own| own.into())))
+        expr.substitute(&|var| {
+            Some(
+                self.renamed
+                    .get(&var)
+                    .map_or_else(|| state.values[var.index()].into(), |&own| own.into()),
+            )
+        })
     }
 
     fn formula(&mut self, formula: &Formula, state: &State) -> Formula {
         formula.map_atoms(&mut |atom| match atom {
-            Formula::Compare(c) if self.index.depends_on_time(c) => {
-                Comparison { left: self.expr(&c.left, state), right: self.expr(&c.right, state), ..*c }.into()
+            Formula::Compare(c) if self.index.depends_on_time(c) => Comparison {
+                left: self.expr(&c.left, state),
+                right: self.expr(&c.right, state),
+                ..*c
             }
+            .into(),
             _ => Formula::Const(state.meets(atom)),
         })
     }
 }
 
 fn matters(index: &Index, var: Var) -> bool {
-    index.is_timed[var.index()] && (var == TIME || index.is_relevant[var.index()] || index.network.cost.reads(&|read| read == var))
+    index.is_timed[var.index()]
+        && (var == TIME
+            || index.is_relevant[var.index()]
+            || index.network.cost.reads(&|read| read == var))
 }

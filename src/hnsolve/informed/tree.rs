@@ -46,7 +46,8 @@ impl Tree {
     /// The choices from `root`, or else from the start, to `id`.
     pub fn choices(&self, root: Option<NodeId>, id: NodeId) -> Vec<(f64, LabelId)> {
         let line = self.lineage(id).take_while(|&id| Some(id) != root);
-        let mut choices: Vec<_> = line.flat_map(|id| self.node(id).taken.iter().rev().copied()).collect();
+        let mut choices: Vec<_> =
+            line.flat_map(|id| self.node(id).taken.iter().rev().copied()).collect();
         choices.reverse();
         choices
     }
@@ -61,9 +62,15 @@ impl Tree {
         let mut discrete = FxHasher::default();
         (&state.flags, state.scheduled).hash(&mut discrete);
         let mut timed = FxHasher::default();
-        for (var, value) in state.values.iter().enumerate().filter(|(var, _)| index.is_relevant[*var]) {
+        for (var, value) in
+            state.values.iter().enumerate().filter(|(var, _)| index.is_relevant[*var])
+        {
             let hasher = if index.is_timed[var] { &mut timed } else { &mut discrete };
-            hasher.write_i64(if value.is_nan() { i64::MIN } else { (value * 1e7 + 0.5).floor() as i64 });
+            hasher.write_i64(if value.is_nan() {
+                i64::MIN
+            } else {
+                (value * 1e7 + 0.5).floor() as i64
+            });
         }
         if (state.scheduled as usize) < index.scheduled.len() {
             timed.write_i64((state.time() * 1e7 + 0.5) as i64);

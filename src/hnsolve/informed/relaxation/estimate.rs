@@ -54,7 +54,11 @@ pub struct Estimator<'a> {
 
 impl<'a> Estimator<'a> {
     pub fn new(index: &'a Index<'a>, graph: &'a Graph) -> Self {
-        let fresh: Vec<_> = graph.rules.iter().map(|rule| Progress { missing: rule.needs.len() as u32, cost: 0.0 }).collect();
+        let fresh: Vec<_> = graph
+            .rules
+            .iter()
+            .map(|rule| Progress { missing: rule.needs.len() as u32, cost: 0.0 })
+            .collect();
         // A start pays for its stop, so that starting what will be needed is progress.
         let price = |role| match role {
             Role::Start(_) => 2.0,
@@ -64,7 +68,11 @@ impl<'a> Estimator<'a> {
         Self {
             index,
             graph,
-            unconditional: (0..).zip(&fresh).filter(|(_, rule)| rule.missing == 0).map(|(number, _)| number).collect(),
+            unconditional: (0..)
+                .zip(&fresh)
+                .filter(|(_, rule)| rule.missing == 0)
+                .map(|(number, _)| number)
+                .collect(),
             prices: index.network.labels.iter().map(|label| price(label.role)).collect(),
             uses: vec![0.0; index.network.labels.len()],
             progress: fresh.clone(),
@@ -91,17 +99,31 @@ impl<'a> Estimator<'a> {
 
     fn seed(&mut self, state: &State) {
         let graph = self.graph;
-        self.work += (graph.rules.len() / 8 + graph.literals.len() / 2 + graph.thresholds.len()) as u64 + 30;
+        self.work +=
+            (graph.rules.len() / 8 + graph.literals.len() / 2 + graph.thresholds.len()) as u64 + 30;
         self.progress.copy_from_slice(&self.fresh);
         self.costs.fill(f32::INFINITY);
         self.supporters.fill(NO_RULE);
         self.later.clear();
         self.now.clear();
-        self.now.extend(graph.literals.iter().filter(|(flag, value, _)| state.flags.get(*flag) == *value).map(|literal| literal.2));
-        self.now.extend(graph.scheduled.iter().filter(|(place, _)| *place >= state.scheduled).map(|pending| pending.1));
+        self.now.extend(
+            graph
+                .literals
+                .iter()
+                .filter(|(flag, value, _)| state.flags.get(*flag) == *value)
+                .map(|literal| literal.2),
+        );
+        self.now.extend(
+            graph
+                .scheduled
+                .iter()
+                .filter(|(place, _)| *place >= state.scheduled)
+                .map(|pending| pending.1),
+        );
         for (threshold, deficit) in graph.thresholds.iter().zip(&mut self.deficits) {
             *deficit = threshold.bound - threshold.value.eval(&state.values);
-            let allowed = if threshold.is_strict { -1e-9 } else { 1e-6 + 1e-9 * threshold.bound.abs() };
+            let allowed =
+                if threshold.is_strict { -1e-9 } else { 1e-6 + 1e-9 * threshold.bound.abs() };
             if *deficit < allowed || deficit.is_nan() && threshold.if_undefined {
                 self.now.push(threshold.subgoal);
             }
@@ -118,7 +140,11 @@ impl<'a> Estimator<'a> {
             let subgoal = match self.now.pop() {
                 Some(subgoal) => subgoal,
                 None => match self.later.pop() {
-                    Some(Reverse((cost, subgoal))) if f32::from_bits(cost) > self.costs[subgoal as usize] => continue,
+                    Some(Reverse((cost, subgoal)))
+                        if f32::from_bits(cost) > self.costs[subgoal as usize] =>
+                    {
+                        continue;
+                    }
                     Some(Reverse((_, subgoal))) => subgoal,
                     None => return false,
                 },
@@ -126,7 +152,8 @@ impl<'a> Estimator<'a> {
             if subgoal == self.graph.goal {
                 return true;
             }
-            let (cost, needed_by) = (self.costs[subgoal as usize], &self.graph.needed_by[subgoal as usize]);
+            let (cost, needed_by) =
+                (self.costs[subgoal as usize], &self.graph.needed_by[subgoal as usize]);
             self.work += 1 + needed_by.len() as u64 / 2;
             for &number in needed_by {
                 let progress = &mut self.progress[number as usize];
@@ -146,11 +173,18 @@ impl<'a> Estimator<'a> {
         if base >= self.costs[result] {
             return;
         }
-        let cost = base + match rule.cause {
-            None => 0.0,
-            Some(Cause::Jump(label, _)) => self.prices[label.index()] + self.repetitions(rule, state) - 1.0,
-            Some(_) => 1.0 + self.uses_needed(rule, state).map_or(UNKNOWN_USES, |time| time / (time + 10.0)),
-        };
+        let cost = base
+            + match rule.cause {
+                None => 0.0,
+                Some(Cause::Jump(label, _)) => {
+                    self.prices[label.index()] + self.repetitions(rule, state) - 1.0
+                }
+                Some(_) => {
+                    1.0 + self
+                        .uses_needed(rule, state)
+                        .map_or(UNKNOWN_USES, |time| time / (time + 10.0))
+                }
+            };
         if cost < self.costs[result] {
             self.work += 3;
             self.costs[result] = cost;
@@ -164,7 +198,8 @@ impl<'a> Estimator<'a> {
     }
 
     fn deficit(&self, rule: &Rule) -> f64 {
-        self.graph.threshold_of[rule.result as usize].map_or(0.0, |number| self.deficits[number as usize].max(0.0))
+        self.graph.threshold_of[rule.result as usize]
+            .map_or(0.0, |number| self.deficits[number as usize].max(0.0))
     }
 
     /// How often, or for how long, the rule's cause must act. None if it does not help now.
@@ -175,8 +210,12 @@ impl<'a> Estimator<'a> {
             (Gain::Varying(gain), _) => gain.eval(&state.values),
             (Gain::Slope, Some(Cause::Source(number))) => {
                 let source = &self.index.network.sources[number as usize].1;
-                let threshold = &self.graph.thresholds[self.graph.threshold_of[rule.result as usize]? as usize];
-                threshold.value.value_and_slope(&state.values, &|var| source.rate_of(var, &state.values)).1
+                let threshold =
+                    &self.graph.thresholds[self.graph.threshold_of[rule.result as usize]? as usize];
+                threshold
+                    .value
+                    .value_and_slope(&state.values, &|var| source.rate_of(var, &state.values))
+                    .1
             }
             (Gain::Slope, _) => return None,
         };
@@ -186,7 +225,9 @@ impl<'a> Estimator<'a> {
     fn repetitions(&self, rule: &Rule, state: &State) -> f32 {
         match rule.gain {
             Gain::Whole => 1.0,
-            _ => self.uses_needed(rule, state).map_or(UNKNOWN_USES, |uses| (uses - 1e-4).ceil().clamp(1.0, MAX_USES)),
+            _ => self
+                .uses_needed(rule, state)
+                .map_or(UNKNOWN_USES, |uses| (uses - 1e-4).ceil().clamp(1.0, MAX_USES)),
         }
     }
 
@@ -198,7 +239,9 @@ impl<'a> Estimator<'a> {
             let number = std::mem::replace(&mut self.supporters[subgoal as usize], NO_RULE);
             let Some(rule) = self.graph.rules.get(number as usize) else { continue };
             self.work += 3;
-            self.now.extend(rule.needs.iter().filter(|&&need| self.supporters[need as usize] != NO_RULE));
+            self.now.extend(
+                rule.needs.iter().filter(|&&need| self.supporters[need as usize] != NO_RULE),
+            );
             match rule.cause {
                 None => {}
                 Some(Cause::Jump(label, _)) => {
@@ -213,13 +256,17 @@ impl<'a> Estimator<'a> {
                     let distance = (self.deficit(rule) as f32).ln_1p();
                     estimate.steps += 1.0;
                     estimate.distance += distance;
-                    estimate.delay += self.uses_needed(rule, state).map_or(distance + 5.0, |time| time.ln_1p().min(distance + 5.0));
-                    estimate.waits |= rule.needs.iter().all(|&need| self.costs[need as usize] == 0.0);
+                    estimate.delay += self
+                        .uses_needed(rule, state)
+                        .map_or(distance + 5.0, |time| time.ln_1p().min(distance + 5.0));
+                    estimate.waits |=
+                        rule.needs.iter().all(|&need| self.costs[need as usize] == 0.0);
                 }
             }
         }
         for label in &estimate.labels {
-            estimate.steps += self.prices[label.index()] + std::mem::take(&mut self.uses[label.index()]) - 1.0;
+            estimate.steps +=
+                self.prices[label.index()] + std::mem::take(&mut self.uses[label.index()]) - 1.0;
             let left = match index.network.labels[label.index()].role {
                 Role::Scheduled(time) => time - state.time(),
                 Role::Stop(timer) if state.flags.get(index.network.timers[timer].running) => {

@@ -75,7 +75,9 @@ impl Graph {
         builder.join(needs, builder.graph.goal);
         while let Some(open) = builder.open.pop_front() {
             match open {
-                Open::Literal(flag, value, subgoal) => builder.achieve_literal(flag, value, subgoal),
+                Open::Literal(flag, value, subgoal) => {
+                    builder.achieve_literal(flag, value, subgoal)
+                }
                 Open::Threshold(number, depth) => builder.achieve_threshold(number, depth),
             }
         }
@@ -120,11 +122,17 @@ impl<'a> Builder<'a> {
                 let cause = Cause::Jump(LabelId(label), part);
                 effect.clear.iter().for_each(|flag| builder.setters[flag.index()][0].push(cause));
                 effect.set.iter().for_each(|flag| builder.setters[flag.index()][1].push(cause));
-                effect.updates.iter().for_each(|update| builder.writers[update.var.index()].push(cause));
+                effect
+                    .updates
+                    .iter()
+                    .for_each(|update| builder.writers[update.var.index()].push(cause));
             }
         }
         for (number, (_, source)) in (0..).zip(&network.sources) {
-            source.rates.iter().for_each(|rate| builder.writers[rate.var.index()].push(Cause::Source(number)));
+            source
+                .rates
+                .iter()
+                .for_each(|rate| builder.writers[rate.var.index()].push(Cause::Source(number)));
         }
         for clock in network.timers.iter().map(|timer| timer.clock).chain([TIME]) {
             builder.writers[clock.index()].push(Cause::Time);
@@ -144,7 +152,9 @@ impl<'a> Builder<'a> {
     fn add(&mut self, mut rule: Rule) {
         rule.needs.sort_unstable();
         rule.needs.dedup();
-        rule.needs.iter().for_each(|&need| self.graph.needed_by[need as usize].push(self.graph.rules.len() as u32));
+        rule.needs.iter().for_each(|&need| {
+            self.graph.needed_by[need as usize].push(self.graph.rules.len() as u32)
+        });
         self.graph.rules.push(rule);
     }
 
@@ -197,14 +207,26 @@ impl<'a> Builder<'a> {
     }
 
     /// That `gap` is positive, or else not negative.
-    fn threshold(&mut self, gap: &Linear, is_strict: bool, if_undefined: bool, depth: u8) -> Subgoal {
+    fn threshold(
+        &mut self,
+        gap: &Linear,
+        is_strict: bool,
+        if_undefined: bool,
+        depth: u8,
+    ) -> Subgoal {
         let (value, bound) = (gap.varying(), 0.0 - gap.constant);
         let key = (value.clone(), bound.to_bits(), is_strict, if_undefined);
         self.thresholds.get(&key).copied().unwrap_or_else(|| {
             let (subgoal, number) = (self.subgoal(), self.graph.thresholds.len());
             self.thresholds.insert(key, subgoal);
             self.graph.threshold_of[subgoal as usize] = Some(number as u32);
-            self.graph.thresholds.push(Threshold { subgoal, value, bound, is_strict, if_undefined });
+            self.graph.thresholds.push(Threshold {
+                subgoal,
+                value,
+                bound,
+                is_strict,
+                if_undefined,
+            });
             self.open.push_back(Open::Threshold(number, depth));
             subgoal
         })
@@ -216,9 +238,10 @@ impl<'a> Builder<'a> {
         let (shared, mut needs) = match cause {
             Cause::Time => return Vec::new(),
             Cause::Source(_) => (cause, Vec::new()),
-            Cause::Jump(label, part) => {
-                (Cause::Jump(label, 0), self.needs(&network.labels[label.index()].effects[part as usize].condition))
-            }
+            Cause::Jump(label, part) => (
+                Cause::Jump(label, 0),
+                self.needs(&network.labels[label.index()].effects[part as usize].condition),
+            ),
         };
         needs.push(self.enabled.get(&shared).copied().unwrap_or_else(|| {
             let result = self.subgoal();
@@ -256,7 +279,9 @@ impl<'a> Builder<'a> {
                 }
                 // At the very end an invariant need only hold in the limit.
                 for &number in invariants {
-                    needs.extend(self.needs(&network.invariants[number as usize].condition.closure()));
+                    needs.extend(
+                        self.needs(&network.invariants[number as usize].condition.closure()),
+                    );
                 }
                 needs
             }
@@ -269,10 +294,12 @@ impl<'a> Builder<'a> {
         for body in self.definitions.get(&flag).cloned().unwrap_or_default() {
             // Recursion makes the negation unsafe to unfold, so any defined flag in it may be false.
             let definitions = &self.definitions;
-            let negation = || body.negated().map_atoms(&mut |atom| match atom {
-                Formula::Flag(flag, false) if definitions.contains_key(flag) => Formula::TRUE,
-                _ => atom.clone(),
-            });
+            let negation = || {
+                body.negated().map_atoms(&mut |atom| match atom {
+                    Formula::Flag(flag, false) if definitions.contains_key(flag) => Formula::TRUE,
+                    _ => atom.clone(),
+                })
+            };
             let needs = self.needs(&if value { body.clone() } else { negation() });
             self.join(needs, result);
         }
@@ -294,11 +321,22 @@ impl<'a> Builder<'a> {
                 Change::Whole => (Gain::Whole, None),
                 Change::Unknown => (Gain::Slope, None),
                 Change::By(gain) if gain.parts.is_empty() => (Gain::Constant(gain.constant), None),
-                Change::By(gain) => (Gain::Varying(gain.expr()), may_regress.then(|| self.threshold(&gain, true, false, depth + 1))),
-                Change::To(gap) if may_regress => {
-                    (Gain::Whole, Some(self.threshold(&gap, threshold.is_strict, threshold.if_undefined, depth + 1)))
+                Change::By(gain) => (
+                    Gain::Varying(gain.expr()),
+                    may_regress.then(|| self.threshold(&gain, true, false, depth + 1)),
+                ),
+                Change::To(gap) if may_regress => (
+                    Gain::Whole,
+                    Some(self.threshold(
+                        &gap,
+                        threshold.is_strict,
+                        threshold.if_undefined,
+                        depth + 1,
+                    )),
+                ),
+                Change::To(gap) => {
+                    (Gain::Varying(gap.expr() + threshold.bound - threshold.value.clone()), None)
                 }
-                Change::To(gap) => (Gain::Varying(gap.expr() + threshold.bound - threshold.value.clone()), None),
             };
             let mut needs = self.enabling(cause);
             needs.extend(regression);
@@ -309,7 +347,10 @@ impl<'a> Builder<'a> {
     fn change(&self, cause: Cause, threshold: &Threshold, linear: &Linear) -> Change {
         let network = self.index.network;
         let weight = |var: Var| {
-            let part = linear.parts.iter().find(|(part, _)| matches!(part.node(), Node::Var(v) if *v == var));
+            let part = linear
+                .parts
+                .iter()
+                .find(|(part, _)| matches!(part.node(), Node::Var(v) if *v == var));
             part.map(|(_, weight)| *weight)
         };
         let gain = match cause {
@@ -323,12 +364,19 @@ impl<'a> Builder<'a> {
             Cause::Time | Cause::Source(_) => return Change::Unknown,
             Cause::Jump(label, part) => {
                 let effects = &network.labels[label.index()].effects;
-                let touches = |effect: &&Effect| effect.updates.iter().any(|u| threshold.value.reads(&|var| var == u.var));
+                let touches = |effect: &&Effect| {
+                    effect.updates.iter().any(|u| threshold.value.reads(&|var| var == u.var))
+                };
                 let effect = &effects[part as usize];
                 let after = threshold.value.substitute(&|var| written(effect, var));
                 let gain = Linear::sum([(&after, 1.0), (&threshold.value, -1.0)]);
-                let assigns = effect.updates.iter().any(|u| u.kind == UpdateKind::Assign && threshold.value.reads(&|var| var == u.var));
-                if (assigns || !linear.is_plain()) && effects.iter().filter(touches).count() > 1 && linear.parts.len() > 1 {
+                let assigns = effect.updates.iter().any(|u| {
+                    u.kind == UpdateKind::Assign && threshold.value.reads(&|var| var == u.var)
+                });
+                if (assigns || !linear.is_plain())
+                    && effects.iter().filter(touches).count() > 1
+                    && linear.parts.len() > 1
+                {
                     // Several effects may only achieve it together.
                     return Change::Whole;
                 }
@@ -343,7 +391,11 @@ impl<'a> Builder<'a> {
                 gain
             }
         };
-        if gain.parts.is_empty() && gain.constant <= 0.0 || gain.constant.is_nan() { Change::None } else { Change::By(gain) }
+        if gain.parts.is_empty() && gain.constant <= 0.0 || gain.constant.is_nan() {
+            Change::None
+        } else {
+            Change::By(gain)
+        }
     }
 }
 
@@ -359,8 +411,10 @@ enum Change {
 
 /// The variable's value after the effect, if the effect writes it.
 fn written(effect: &Effect, var: Var) -> Option<Expr> {
-    effect.updates.iter().filter(|update| update.var == var).fold(None, |so_far, update| match (so_far, update.kind) {
-        (Some(sum), UpdateKind::Add) => Some(sum + update.value.clone()),
-        _ => Some(update.result()),
+    effect.updates.iter().filter(|update| update.var == var).fold(None, |so_far, update| {
+        match (so_far, update.kind) {
+            (Some(sum), UpdateKind::Add) => Some(sum + update.value.clone()),
+            _ => Some(update.result()),
+        }
     })
 }

@@ -51,7 +51,9 @@ impl Linear {
 
     /// The sum without its constant.
     pub fn varying(&self) -> Expr {
-        self.parts.iter().fold(Expr::constant(0.0), |sum, (part, weight)| sum + part.clone() * *weight)
+        self.parts
+            .iter()
+            .fold(Expr::constant(0.0), |sum, (part, weight)| sum + part.clone() * *weight)
     }
 
     pub fn expr(&self) -> Expr {

@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
-use crate::math::{Comparison, Flags, Formula, Rate, Source, Tolerance, Var};
-use crate::network::{Footprint, LabelId, Lock, Network, Role, TIME};
+use crate::math::{Comparison, Flags, Footprint, Formula, Rate, Source, Tolerance, Var};
+use crate::network::{LabelId, Lock, Network, Role, TIME};
 
 use super::State;
 
@@ -23,8 +23,12 @@ impl<'a> Filed<'a> {
             })
         };
         let mut popularity = vec![0; network.flags.len()];
-        entries.clone().flat_map(|(_, condition)| needed(condition)).for_each(|flag| popularity[flag] += 1);
-        let mut filed = Self { by_flag: vec![Vec::new(); network.flags.len()], unfiled: Vec::new() };
+        entries
+            .clone()
+            .flat_map(|(_, condition)| needed(condition))
+            .for_each(|flag| popularity[flag] += 1);
+        let mut filed =
+            Self { by_flag: vec![Vec::new(); network.flags.len()], unfiled: Vec::new() };
         for entry in entries {
             match needed(entry.1).min_by_key(|&flag| popularity[flag]) {
                 Some(flag) => filed.by_flag[flag].push(entry),
@@ -38,7 +42,9 @@ impl<'a> Filed<'a> {
     pub fn gather(&self, flags: &Flags, found: &mut Vec<u32>) -> u64 {
         let mut tested = 0;
         found.clear();
-        for (number, condition) in flags.ones().flat_map(|flag| &self.by_flag[flag.index()]).chain(&self.unfiled) {
+        for (number, condition) in
+            flags.ones().flat_map(|flag| &self.by_flag[flag.index()]).chain(&self.unfiled)
+        {
             tested += 1;
             if condition.could_hold(flags) {
                 found.push(*number);
@@ -77,13 +83,17 @@ impl<'a> Index<'a> {
             let labels = (0..).zip(&network.labels).filter(move |(_, label)| wanted(label.role));
             Filed::new(network, labels.map(|(number, label)| (number, &label.guard)))
         };
-        let ticking = |var| Source { condition: Formula::TRUE, rates: vec![Rate { var, value: 1.0.into() }] };
+        let ticking =
+            |var| Source { condition: Formula::TRUE, rates: vec![Rate { var, value: 1.0.into() }] };
         let mut index = Self {
             network,
             lock,
             choices: guards(Role::is_choice),
             urgent: guards(|role| role == Role::Urgent),
-            sources: Filed::new(network, (0..).zip(network.sources.iter().map(|(_, source)| &source.condition))),
+            sources: Filed::new(
+                network,
+                (0..).zip(network.sources.iter().map(|(_, source)| &source.condition)),
+            ),
             scheduled: Vec::new(),
             time: ticking(TIME),
             clocks: network.timers.iter().map(|timer| ticking(timer.clock)).collect(),
@@ -116,9 +126,12 @@ impl<'a> Index<'a> {
         let network = self.network;
         let sources = || network.sources.iter().map(|(_, source)| source);
         let effects = || network.labels.iter().flat_map(|label| &label.effects);
-        let rates = || sources().chain(&self.clocks).chain([&self.time]).flat_map(|source| &source.rates);
-        let (mut feeds, mut fed_by) = (vec![Vec::new(); self.is_timed.len()], vec![Vec::new(); self.is_timed.len()]);
-        let updates = effects().flat_map(|effect| &effect.updates).map(|update| (update.var, &update.value));
+        let rates =
+            || sources().chain(&self.clocks).chain([&self.time]).flat_map(|source| &source.rates);
+        let (mut feeds, mut fed_by) =
+            (vec![Vec::new(); self.is_timed.len()], vec![Vec::new(); self.is_timed.len()]);
+        let updates =
+            effects().flat_map(|effect| &effect.updates).map(|update| (update.var, &update.value));
         for (written, value) in updates.chain(rates().map(|rate| (rate.var, &rate.value))) {
             value.each_var(&mut |read| {
                 feeds[read.index()].push(written);
@@ -140,7 +153,9 @@ impl<'a> Index<'a> {
 
     pub fn interfere(&self, a: LabelId, b: LabelId) -> bool {
         let footprint = |label: LabelId| {
-            let derive = || Footprint::of(&self.network.labels[label.index()]).through(&self.network.derived);
+            let details = &self.network.labels[label.index()];
+            let derive =
+                || Footprint::new(&details.guard, &details.effects).through(&self.network.derived);
             self.footprints[label.index()].get_or_init(derive)
         };
         self.lock == Lock::TwoStep || footprint(a).interferes(footprint(b))
@@ -161,7 +176,13 @@ impl<'a> Index<'a> {
     /// Whether it is up to the dwell times if the formula holds at the end of this prefix.
     pub fn timing_matters(&self, formula: &Formula, state: &State) -> bool {
         let supposing = |truth: bool| {
-            formula.decide(&state.flags, &|c| if self.depends_on_time(c) { truth } else { c.holds(&state.values, Tolerance::TIGHT) })
+            formula.decide(&state.flags, &|c| {
+                if self.depends_on_time(c) {
+                    truth
+                } else {
+                    c.holds(&state.values, Tolerance::TIGHT)
+                }
+            })
         };
         !supposing(false) && supposing(true)
     }

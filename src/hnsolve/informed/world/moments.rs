@@ -33,7 +33,11 @@ fn grid_up(time: f64, grid: f64) -> f64 {
 
 impl<'a> Simulator<'a> {
     /// Runs `change` on a copy of the state, and forgets the attempt if it fails.
-    fn attempt(&mut self, state: &State, change: impl FnOnce(&mut Self, &mut State) -> Result<(), Blocked>) -> Option<State> {
+    fn attempt(
+        &mut self,
+        state: &State,
+        change: impl FnOnce(&mut Self, &mut State) -> Result<(), Blocked>,
+    ) -> Option<State> {
         let (mut next, logged) = (state.clone(), self.log.len());
         if change(self, &mut next).is_err() {
             self.log.truncate(logged);
@@ -51,7 +55,11 @@ impl<'a> Simulator<'a> {
         let tidy = self.attempt(state, |this, next| {
             // What falls due while waiting may take the lock again.
             for _ in 0..4 {
-                let time = this.clear_of_deadlines(next, label, grid_up(this.earliest(next, label, true), GRID));
+                let time = this.clear_of_deadlines(
+                    next,
+                    label,
+                    grid_up(this.earliest(next, label, true), GRID),
+                );
                 if time <= next.time() + INSTANT / 10.0 {
                     break;
                 }
@@ -74,12 +82,17 @@ impl<'a> Simulator<'a> {
         let details = &index.network.labels[label.index()];
         let Role::Start(timer) = details.role else { return time };
         let timer = &index.network.timers[timer];
-        let Some(longest) = timer.longest.as_ref().filter(|longest| **longest == timer.shortest) else { return time };
+        let Some(longest) = timer.longest.as_ref().filter(|longest| **longest == timer.shortest)
+        else {
+            return time;
+        };
         let mut updates = details.effects.iter().flat_map(|effect| &effect.updates);
         let stored = updates.find(|update| longest.reads(&|var| var == update.var));
         let duration = stored.map_or(longest, |update| &update.value).eval(&state.values);
         let mut rivals: Vec<f64> = (self.deadlines(state))
-            .filter(|&(delay, other)| (delay - duration).abs() < 50.0 * epsilon && index.interfere(timer.stop, other))
+            .filter(|&(delay, other)| {
+                (delay - duration).abs() < 50.0 * epsilon && index.interfere(timer.stop, other)
+            })
             .map(|(delay, _)| state.time() + delay - duration)
             .collect();
         rivals.sort_by(f64::total_cmp);
@@ -95,14 +108,17 @@ impl<'a> Simulator<'a> {
     pub fn next_moment(&mut self, state: &State, wanted: &[&'a Formula]) -> Moment {
         let (mut next, logged) = (state.clone(), self.log.len());
         let mut held: Vec<bool> = wanted.iter().map(|guard| state.meets(guard)).collect();
-        let horizon = self.deadlines(state).fold(HORIZON, |far, (delay, _)| far.max(delay)) + state.time();
+        let horizon =
+            self.deadlines(state).fold(HORIZON, |far, (delay, _)| far.max(delay)) + state.time();
         for _ in 0..MAX_QUIET {
             let began = next.time();
             if self.stretch(&mut next, horizon, wanted).is_err() {
                 self.log.truncate(logged);
                 let last = ((next.time() - 1e-6) * GRID).floor() / GRID;
                 let short = Some(last).filter(|&time| time > state.time() + INSTANT);
-                return Moment::Wall(short.and_then(|time| self.attempt(state, |this, next| this.wait_until(next, time))));
+                return Moment::Wall(short.and_then(|time| {
+                    self.attempt(state, |this, next| this.wait_until(next, time))
+                }));
             }
             if self.log.len() > logged {
                 return Moment::News(next);

@@ -82,7 +82,10 @@ impl<'a> Simulator<'a> {
             let is_urgent = labels[other.index()].role == Role::Urgent;
             let must_follow = is_stop(label) && !is_stop(other) && !is_urgent;
             let free = time + if must_follow { self.epsilon.max(STOP_GAP) } else { self.epsilon };
-            if free > earliest + INSTANT && (clear_of_urgent || !is_urgent) && self.index.interfere(label, other) {
+            if free > earliest + INSTANT
+                && (clear_of_urgent || !is_urgent)
+                && self.index.interfere(label, other)
+            {
                 earliest = free;
             }
         }
@@ -108,7 +111,8 @@ impl<'a> Simulator<'a> {
         let network = self.index.network;
         let details = &network.labels[label.index()];
         let before = self.recording.is_some().then(|| state.clone());
-        let changed = Effect::apply(&details.effects, &mut state.flags, &mut state.values).map_err(|_| Blocked)?;
+        let changed = Effect::apply(&details.effects, &mut state.flags, &mut state.values)
+            .map_err(|_| Blocked)?;
         self.work += 20 + 10 * network.derived.iter().map(Vec::len).sum::<usize>() as u64;
         if !changed && details.role == Role::Urgent {
             return Ok(false);
@@ -141,7 +145,12 @@ impl<'a> Simulator<'a> {
                 self.refresh_urgent(&state.flags);
                 self.work += 3 * self.urgent.1.len() as u64;
                 let is_enabled = |&&number: &&u32| {
-                    number >= from && network.labels[number as usize].guard.holds(&state.flags, &state.values, Tolerance::NONE)
+                    number >= from
+                        && network.labels[number as usize].guard.holds(
+                            &state.flags,
+                            &state.values,
+                            Tolerance::NONE,
+                        )
                 };
                 let Some(&number) = self.urgent.1.iter().find(is_enabled) else { break };
                 from = number + 1;
@@ -151,7 +160,8 @@ impl<'a> Simulator<'a> {
             }
             if last.is_none() {
                 let mut standing = self.index.standing_invariants.iter();
-                let holds = standing.all(|&number| state.meets(&network.invariants[number as usize].condition));
+                let holds = standing
+                    .all(|&number| state.meets(&network.invariants[number as usize].condition));
                 return if holds { Ok(()) } else { Err(Blocked) };
             }
         }
@@ -167,29 +177,44 @@ impl<'a> Simulator<'a> {
         active.flags.get_or_insert_default().clone_from(flags);
         self.work += 20 + 2 * index.sources.gather(flags, &mut active.source_numbers);
         active.sources.clear();
-        active.sources.extend(active.source_numbers.iter().map(|&number| &index.network.sources[number as usize].1));
+        active.sources.extend(
+            active.source_numbers.iter().map(|&number| &index.network.sources[number as usize].1),
+        );
         active.sources.push(&index.time);
         active.timers.clear();
         for number in flags.ones().filter_map(|flag| index.timer_of[flag.index()]) {
             active.timers.push(&index.network.timers[number as usize]);
             active.sources.push(&index.clocks[number as usize]);
         }
-        let numbers = flags.ones().flat_map(|flag| &index.invariants_of[flag.index()]).chain(&index.standing_invariants);
+        let numbers = flags
+            .ones()
+            .flat_map(|flag| &index.invariants_of[flag.index()])
+            .chain(&index.standing_invariants);
         active.invariants.clear();
         active.invariants.extend(numbers.map(|&number| &index.network.invariants[number as usize]));
     }
 
     /// Each scheduled label and timer stop still to come that cannot be put off, with its delay.
-    pub fn deadlines<'s>(&'s mut self, state: &'s State) -> impl Iterator<Item = (f64, LabelId)> + 's {
+    pub fn deadlines<'s>(
+        &'s mut self,
+        state: &'s State,
+    ) -> impl Iterator<Item = (f64, LabelId)> + 's {
         self.refresh_active(&state.flags);
         let scheduled = self.index.scheduled.get(state.scheduled as usize);
-        let stops = self.active.timers.iter().filter_map(|timer| Some((time_left(timer, state)?, timer.stop)));
+        let stops = self
+            .active
+            .timers
+            .iter()
+            .filter_map(|timer| Some((time_left(timer, state)?, timer.stop)));
         scheduled.map(|&(time, label)| (time - state.time(), label)).into_iter().chain(stops)
     }
 
     fn fire_due(&mut self, state: &mut State) -> Result<(), Blocked> {
         loop {
-            let Some((_, label)) = self.deadlines(state).find(|(delay, _)| *delay <= INSTANT) else { return Ok(()) };
+            let Some((_, label)) = self.deadlines(state).find(|(delay, _)| *delay <= INSTANT)
+            else {
+                return Ok(());
+            };
             let labels = &self.index.network.labels;
             if let Role::Scheduled(_) = labels[label.index()].role {
                 // Those scheduled together need no separation from each other.
@@ -214,33 +239,52 @@ impl<'a> Simulator<'a> {
     pub fn broken<'s>(&'s mut self, state: &'s State) -> impl Iterator<Item = &'a Invariant> + 's {
         self.refresh_active(&state.flags);
         let invariants = self.active.invariants.iter().copied();
-        invariants.filter(|invariant| !invariant.condition.holds(&state.flags, &state.values, TOUCHING))
+        invariants
+            .filter(|invariant| !invariant.condition.holds(&state.flags, &state.values, TOUCHING))
     }
 
     /// Lets time pass until something may have changed, in `also` or elsewhere, but not past
     /// `until`. If blocked, the state's time says when.
-    pub fn stretch(&mut self, state: &mut State, until: f64, also: &[&'a Formula]) -> Result<(), Blocked> {
+    pub fn stretch(
+        &mut self,
+        state: &mut State,
+        until: f64,
+        also: &[&'a Formula],
+    ) -> Result<(), Blocked> {
         if self.broken(state).next().is_some() {
             return Err(Blocked);
         }
         let (network, began) = (self.index.network, state.time());
-        let limit = self.deadlines(state).fold(until - began, |limit, (delay, _)| limit.min(delay)).max(0.0);
+        let limit = self
+            .deadlines(state)
+            .fold(until - began, |limit, (delay, _)| limit.min(delay))
+            .max(0.0);
         self.refresh_urgent(&state.flags);
         self.watched.clear();
-        self.watched.extend(self.urgent.1.iter().map(|&number| &network.labels[number as usize].guard));
-        let idle = self.watched.iter().zip(&self.urgent.1).filter(|(guard, _)| guard.holds(&state.flags, &state.values, Tolerance::NONE));
+        self.watched
+            .extend(self.urgent.1.iter().map(|&number| &network.labels[number as usize].guard));
+        let idle = self
+            .watched
+            .iter()
+            .zip(&self.urgent.1)
+            .filter(|(guard, _)| guard.holds(&state.flags, &state.values, Tolerance::NONE));
         let idle: Vec<LabelId> = idle.map(|(_, &number)| LabelId(number)).collect();
         self.watched.extend(self.active.invariants.iter().map(|invariant| &invariant.condition));
         self.watched.extend(also);
         self.work += 30 + 6 * self.watched.len() as u64;
 
         let dwell = self.flow(state, limit)?;
-        let is_ending = |flag| self.active.timers.iter().any(|timer| {
-            timer.running == flag && time_left(timer, state).is_some_and(|left| left <= INSTANT)
-        });
+        let is_ending = |flag| {
+            self.active.timers.iter().any(|timer| {
+                timer.running == flag && time_left(timer, state).is_some_and(|left| left <= INSTANT)
+            })
+        };
         for invariant in &self.active.invariants {
-            let holds = |tolerance| invariant.condition.holds(&state.flags, &state.values, tolerance);
-            if !holds(Tolerance::NONE) && !(invariant.during.is_some_and(is_ending) && holds(TOUCHING)) {
+            let holds =
+                |tolerance| invariant.condition.holds(&state.flags, &state.values, tolerance);
+            if !holds(Tolerance::NONE)
+                && !(invariant.during.is_some_and(is_ending) && holds(TOUCHING))
+            {
                 return Err(Blocked);
             }
         }
@@ -263,7 +307,12 @@ impl<'a> Simulator<'a> {
             .map_err(|_| Blocked)?;
         state.values[TIME.index()] = began + dwell;
         if let (Some(recording), Some(before)) = (&mut self.recording, before) {
-            let weights = self.active.source_numbers.iter().copied().zip(self.dynamics.weights().iter().copied());
+            let weights = self
+                .active
+                .source_numbers
+                .iter()
+                .copied()
+                .zip(self.dynamics.weights().iter().copied());
             recording.push(Happening::Flow(before, weights.collect(), dwell));
         }
         Ok(dwell)
@@ -279,7 +328,9 @@ impl<'a> Simulator<'a> {
     /// Whether the last stretch changed any variable that matters, other than time.
     pub fn anything_moved(&self) -> bool {
         let rates = self.active.sources.iter().flat_map(|source| &source.rates);
-        rates.map(|rate| rate.var).any(|var| self.index.is_relevant[var.index()] && self.dynamics.moved(var))
+        rates
+            .map(|rate| rate.var)
+            .any(|var| self.index.is_relevant[var.index()] && self.dynamics.moved(var))
     }
 
     pub fn wait_until(&mut self, state: &mut State, time: f64) -> Result<(), Blocked> {

@@ -43,7 +43,9 @@ impl State {
     pub fn is_canonical(&self, label: &Label) -> bool {
         label.tokens.iter().enumerate().all(|(position, token)| {
             token.rank <= self.used[token.class as usize]
-                || label.tokens[..position].iter().any(|t| t.class == token.class && t.rank + 1 >= token.rank)
+                || label.tokens[..position]
+                    .iter()
+                    .any(|t| t.class == token.class && t.rank + 1 >= token.rank)
         })
     }
 
