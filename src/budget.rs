@@ -46,6 +46,11 @@ impl Budget {
         self.spent >= self.allowed || self.cancel.is_cancelled()
     }
 
+    /// A separate allowance of no more than what is left; the caller spends what it used.
+    pub fn part(&self, allowed: u64) -> Self {
+        self.fresh(allowed.min(self.allowed.saturating_sub(self.spent)))
+    }
+
     /// A separate allowance that stops on the same cancellation.
     pub fn fresh(&self, allowed: u64) -> Self {
         Self::new(allowed, &self.cancel)

@@ -108,6 +108,12 @@ pub struct Timer {
     pub longest: Option<Expr>,
 }
 
+impl Timer {
+    pub fn is_fixed(&self) -> bool {
+        self.longest.as_ref() == Some(&self.shortest)
+    }
+}
+
 /// How a network keeps labels that interfere apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Lock {
@@ -127,4 +133,14 @@ pub struct Run {
     pub end: f64,
     /// The number of jumps, the paper's k.
     pub steps: usize,
+}
+
+impl Run {
+    /// The longest time that passes without a choice.
+    pub fn longest_gap(&self) -> f64 {
+        let times = || self.choices.iter().map(|choice| choice.0);
+        (times().chain([self.end]).zip([0.0].into_iter().chain(times())))
+            .map(|(later, earlier)| later - earlier)
+            .fold(0.0, f64::max)
+    }
 }

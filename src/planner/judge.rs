@@ -55,19 +55,28 @@ impl<'a> Judge<'a> {
         Some(Solution { plan, steps: run.steps, guide, epsilon, cost })
     }
 
-    /// Keeps the solution if it is the first, or better than the best so far.
+    /// The solution's cost as the network counts it: lower is better.
+    fn cost(&self, solution: &Solution) -> f64 {
+        if self.task.metric.as_ref().is_some_and(|metric| !metric.minimize) {
+            -solution.cost
+        } else {
+            solution.cost
+        }
+    }
+
+    /// Keeps the solution if it is the first, or better separated or cheaper than the best so far.
     pub fn submit(&self, solution: Solution) {
         let mut best = lock(&self.best);
-        let sign = if self.task.metric.as_ref().is_some_and(|metric| !metric.minimize) {
-            -1.0
-        } else {
-            1.0
-        };
-        let merit = |solution: &Solution| (-solution.epsilon, sign * solution.cost);
+        let merit = |solution: &Solution| (-solution.epsilon, self.cost(solution));
         if best.as_ref().is_none_or(|best| merit(&solution) < merit(best)) {
             (self.observe)(Progress::Plan(&solution));
             *best = Some(solution);
         }
+    }
+
+    /// The cost of the best plan so far, if it keeps at least this separation.
+    pub fn cost_to_beat(&self, epsilon: f64) -> Option<f64> {
+        lock(&self.best).as_ref().filter(|best| best.epsilon >= epsilon).map(|best| self.cost(best))
     }
 
     pub fn best(&self) -> Option<Solution> {

@@ -4,10 +4,11 @@ use std::time::Instant;
 
 use super::judge::Judge;
 use super::schedule::{self, Ending, Summary};
-use super::{Options, Outcome, Progress, Status, informed};
+use super::{DEFAULT_EPSILON, Options, Outcome, Progress, Solution, Status, informed};
 use crate::budget::Cancel;
 use crate::compile::compile;
 use crate::hnsolve::informed::{Graph, Index};
+use crate::source::Diagnostic;
 use crate::task::Task;
 
 pub fn solve(
@@ -26,11 +27,15 @@ pub fn solve(
     let jobs = informed::jobs(&index, &graph, &judge, options);
     let Summary { ending, mut times, counts } = schedule::run(jobs, options, began, cancel, &|| {});
     times.insert(0, ("compiling".to_owned(), compiling));
+    let wanted = options.epsilon.unwrap_or(DEFAULT_EPSILON);
+    let reduced = judge.best().filter(|solution| solution.epsilon < wanted).map(|Solution { epsilon, .. }| {
+Diagnostic::warning("reduced-separation", format!("found no plan that keeps interfering steps {wanted} apart; this one keeps {epsilon}")).help(format!("`--epsilon {wanted}` insists on the full separation"))
+});
     let status = match (judge.best(), ending) {
         (Some(solution), _) => Status::Solved(solution),
         (None, Ending::Done) => Status::Incomplete,
         (None, Ending::Timeout) => Status::Timeout,
         (None, Ending::Memory) => Status::Memory,
     };
-    Outcome { status, refuted: Vec::new(), notes: Vec::new(), times, counts }
+    Outcome { status, refuted: Vec::new(), notes: reduced.into_iter().collect(), times, counts }
 }

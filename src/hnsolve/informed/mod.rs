@@ -3,7 +3,9 @@
 //! Most extensions cost one guard test. Time passes from one change of a condition to the next, with
 //! points between added as the search goes on. Where a prefix's numbers miss, the theory re-times it.
 
+mod ambition;
 mod frontier;
+mod polish;
 mod relaxation;
 mod retime;
 mod search;
@@ -12,6 +14,7 @@ mod strategy;
 mod tree;
 mod world;
 
+pub use polish::Polisher;
 pub use relaxation::Graph;
 pub use search::{Finding, InformedSearch, InformedSettings};
 pub use strategy::Strategy;

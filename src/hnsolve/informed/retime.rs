@@ -15,12 +15,14 @@ pub enum Target<'a> {
 }
 
 /// The prefix that takes `choices` from `start` and ends at `end`, re-timed so that it meets the
-/// target. Returns the state after the target, and leaves the new prefix in the simulator's log.
+/// target with a separation of `epsilon`, which the simulator keeps from then on. Returns the state
+/// after the target, and leaves the new prefix in the simulator's log.
 pub fn retime(
     simulator: &mut Simulator,
     start: &State,
     (choices, end): (&[(f64, LabelId)], f64),
     target: Target,
+    epsilon: f64,
     budget: &mut Budget,
 ) -> Option<State> {
     let mut state = start.clone();
@@ -33,7 +35,8 @@ pub fn retime(
     replayed.ok()?;
     budget.spend(recording.len() as u64 * 2);
 
-    let mut sketch = Sketch::new(simulator.index, simulator.epsilon, start, &recording);
+    simulator.epsilon = epsilon;
+    let mut sketch = Sketch::new(simulator.index, epsilon, start, &recording);
     match target {
         Target::Choice(label) => sketch.require_choice(&state, label),
         Target::Condition(condition) => sketch.require(&state, condition),

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Strategy;
+use super::ambition::Ambition;
 use super::frontier::{Frontier, Move};
 use super::relaxation::{Estimate, Estimator, Graph};
 use super::retime::{Target, retime};
@@ -24,6 +25,7 @@ pub struct InformedSettings {
     pub epsilon: f64,
     /// The lengths that a run may have.
     pub steps: RangeInclusive<usize>,
+    pub max_dwell: Option<f64>,
     pub seed: u64,
 }
 
@@ -46,6 +48,9 @@ pub struct InformedSearch<'a> {
     offered: FxHashMap<(u64, Option<LabelId>), u32>,
     best: f32,
     found: Option<Run>,
+    /// Once a run is known: its cost, and how this round goes about beating it.
+    cost_to_beat: Option<f64>,
+    ambition: Option<Ambition>,
     /// The choices that the flags allow in the state at hand.
     candidates: Vec<u32>,
     work: u64,
@@ -68,6 +73,8 @@ impl<'a> InformedSearch<'a> {
             offered: FxHashMap::default(),
             best: f32::INFINITY,
             found: None,
+            cost_to_beat: None,
+            ambition: None,
             candidates: Vec::new(),
             work: 0,
             retiming_work: 0,
@@ -81,37 +88,47 @@ impl<'a> InformedSearch<'a> {
         self.simulator.endless
     }
 
+    /// From now on, searches in rounds for runs that cost less than this, or may once polished.
+    pub fn look_below(&mut self, cost: f64) {
+        self.cost_to_beat = Some(cost);
+    }
+
     /// None if the budget ran out first.
     pub fn resume(&mut self, budget: &mut Budget) -> Option<Finding> {
-        while !budget.is_exhausted() {
-            if let Some(run) = self.found.take() {
-                return Some(Finding::Run(run));
-            }
+        while !budget.is_exhausted() && self.found.is_none() {
             let before = budget.spent();
-            let mut is_retiming = false;
-            if self.tree.nodes.is_empty() || self.tree.bytes + self.frontier.bytes() > self.memory {
-                self.restart();
-                if self.tree.nodes.is_empty() && self.found.is_none() {
-                    return Some(Finding::Exhausted);
+            let is_full = self.tree.bytes + self.frontier.bytes() > self.memory;
+            let is_over = self.cost_to_beat.is_some()
+                && self.ambition.is_none_or(|round| self.work > round.ends_at);
+            let next = if is_full || is_over { None } else { self.next_move() };
+            match next {
+                Some((node, step)) => self.make(node, step, budget),
+                None if is_full || self.cost_to_beat.is_some() || self.work == 0 => {
+                    self.memory += if is_full { self.memory / 8 } else { 0 };
+                    self.restart();
                 }
-            } else {
-                let Some((node, step)) = self.next_move() else { return Some(Finding::Exhausted) };
-                is_retiming = matches!(step, Move::Retime(_));
-                self.make(node, step, budget);
+                None => return Some(Finding::Exhausted),
             }
             budget.spend(1 + self.simulator.take_work() + self.estimator.take_work());
             self.work += budget.spent() - before;
-            self.retiming_work += if is_retiming { budget.spent() - before } else { 0 };
+            if let Some((_, Move::Retime(_))) = next {
+                self.retiming_work += budget.spent() - before;
+            }
         }
-        self.found.take().map(Finding::Run)
+        let run = self.found.take()?;
+        self.ambition = None;
+        Some(Finding::Run(run))
     }
 
     fn restart(&mut self) {
-        self.memory += if self.tree.nodes.is_empty() { 0 } else { self.memory / 8 };
         (self.tree, self.frontier, self.offered) = Default::default();
         self.best = f32::INFINITY;
         self.simulator.log.clear();
         if let Ok(state) = self.simulator.start() {
+            let initial = self.index.network.cost.eval(&state.values);
+            self.ambition = self
+                .cost_to_beat
+                .map(|best| Ambition::draw(initial, best, self.work, &mut self.random));
             self.admit(None, state, true);
         }
     }
@@ -177,7 +194,8 @@ impl<'a> InformedSearch<'a> {
             self.allowed(state).map(|label| &self.label(label).guard).chain([&index.network.goal]);
         let wanted: Vec<&Formula> =
             guards.filter(|guard| index.timing_matters(guard, state)).collect();
-        let (began, moment) = (state.time(), self.simulator.next_moment(state, &wanted));
+        let (began, moment) =
+            (state.time(), self.simulator.next_moment(state, &wanted, f64::INFINITY));
         let (next, span) = match moment {
             Moment::News(next) | Moment::Quiet(next) | Moment::Wall(Some(next)) => {
                 let span = next.time() - began;
@@ -234,6 +252,7 @@ impl<'a> InformedSearch<'a> {
             &self.tree.node(root).state,
             prefix,
             target,
+            self.settings.epsilon,
             &mut allowance,
         );
         budget.spend(allowance.spent());
@@ -246,18 +265,19 @@ impl<'a> InformedSearch<'a> {
     fn admit(&mut self, parent: Option<NodeId>, state: State, has_waited: bool) {
         let (index, steps) = (self.index, self.index.steps(state.jumps));
         let bounds = &self.settings.steps;
-        if steps > *bounds.end() {
+        let cost = index.network.cost.eval(&state.values);
+        if steps > *bounds.end() || self.ambition.is_some_and(|round| round.prunes(cost)) {
             return;
         }
-        let is_long_enough = steps >= *bounds.start();
+        let may_end =
+            steps >= *bounds.start() && self.ambition.is_none_or(|round| round.accepts(cost));
         let Some(modes) = self.tree.discover(index, &state, *bounds != (0..=usize::MAX)) else {
             return;
         };
         self.prefixes += 1;
         let from = parent.map(|id| self.tree.node(id));
         let log = self.simulator.log.iter();
-        let taken: smallvec::SmallVec<_> =
-            log.clone().filter(|(_, label)| self.label(*label).role.is_choice()).copied().collect();
+        let taken: smallvec::SmallVec<_> = self.simulator.choices().collect();
         let skeleton = log.fold(from.map_or(0, |node| node.skeleton), |hash, (_, label)| {
             FxBuildHasher.hash_one((hash, label))
         });
@@ -271,8 +291,10 @@ impl<'a> InformedSearch<'a> {
             rank,
             span: 0.0,
         };
-        if is_long_enough && node.state.meets(&index.network.goal) && self.found.is_none() {
-            self.found = Some(self.run_to(&node, steps));
+        if may_end && node.state.meets(&index.network.goal) && self.found.is_none() {
+            let mut choices = parent.map_or(Vec::new(), |parent| self.tree.choices(None, parent));
+            choices.extend(&node.taken);
+            self.found = Some(self.simulator.conclude(&node.state, choices));
         }
         index.choices.gather(&node.state.flags, &mut self.candidates);
         let broken = self.simulator.broken(&node.state).next();
@@ -284,17 +306,6 @@ impl<'a> InformedSearch<'a> {
             None if self.settings.strategy.retiming > 0.0 => self.offer_salvage(node),
             None => {}
         }
-    }
-
-    fn run_to(&mut self, node: &Node, steps: usize) -> Run {
-        let mut choices = node.parent.map_or(Vec::new(), |parent| self.tree.choices(None, parent));
-        choices.extend(&node.taken);
-        let mut end = node.state.time();
-        if choices.last().map_or(0.0, |choice| choice.0) < end {
-            let later = self.simulator.inside(&node.state, &self.index.network.goal, 1e-7);
-            end = later.map_or(end, |state| state.time());
-        }
-        Run { choices, end, steps }
     }
 
     /// No time can pass, so only a jump that mends the invariant at this instant is of use.
@@ -343,6 +354,10 @@ impl<'a> InformedSearch<'a> {
         let repeats =
             self.tree.repeats(situation, estimate.distance, if has_waited { 1e-4 } else { 0.02 });
         node.rank = strategy.rank(estimate, node.choices, repeats);
+        if let (Some(round), Some(first)) = (self.ambition, self.tree.nodes.first()) {
+            let cost = self.index.network.cost.eval(&node.state.values);
+            node.rank += round.handicap(cost, first.rank) + round.noise * self.random.f32();
+        }
         if estimate.steps < self.best {
             self.best = estimate.steps;
             self.frontier.boost();

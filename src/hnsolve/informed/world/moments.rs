@@ -6,7 +6,7 @@
 use super::simulator::{Blocked, INSTANT};
 use super::{Simulator, State};
 use crate::math::{Formula, Tolerance};
-use crate::network::{LabelId, Role};
+use crate::network::{LabelId, Role, Run};
 
 const GRID: f64 = 1e3;
 const FINE_GRID: f64 = 1e6;
@@ -82,8 +82,7 @@ impl<'a> Simulator<'a> {
         let details = &index.network.labels[label.index()];
         let Role::Start(timer) = details.role else { return time };
         let timer = &index.network.timers[timer];
-        let Some(longest) = timer.longest.as_ref().filter(|longest| **longest == timer.shortest)
-        else {
+        let Some(longest) = timer.longest.as_ref().filter(|_| timer.is_fixed()) else {
             return time;
         };
         let mut updates = details.effects.iter().flat_map(|effect| &effect.updates);
@@ -104,15 +103,15 @@ impl<'a> Simulator<'a> {
         time
     }
 
-    /// Waits for the next news. `wanted` are the guards whose coming true would be news.
-    pub fn next_moment(&mut self, state: &State, wanted: &[&'a Formula]) -> Moment {
+    /// Waits for the next news, but not past `until`. `wanted` are the guards whose coming true would be news.
+    pub fn next_moment(&mut self, state: &State, wanted: &[&'a Formula], until: f64) -> Moment {
         let (mut next, logged) = (state.clone(), self.log.len());
         let mut held: Vec<bool> = wanted.iter().map(|guard| state.meets(guard)).collect();
         let horizon =
             self.deadlines(state).fold(HORIZON, |far, (delay, _)| far.max(delay)) + state.time();
         for _ in 0..MAX_QUIET {
             let began = next.time();
-            if self.stretch(&mut next, horizon, wanted).is_err() {
+            if self.stretch(&mut next, horizon.min(until), wanted).is_err() {
                 self.log.truncate(logged);
                 let last = ((next.time() - 1e-6) * GRID).floor() / GRID;
                 let short = Some(last).filter(|&time| time > state.time() + INSTANT);
@@ -132,6 +131,9 @@ impl<'a> Simulator<'a> {
                 }
                 *held = holds;
             }
+            if next.time() >= until - INSTANT {
+                break;
+            }
             if next.time() >= horizon - 1.0 {
                 return Moment::Never(self.anything_moved());
             }
@@ -139,8 +141,44 @@ impl<'a> Simulator<'a> {
         Moment::Quiet(next)
     }
 
+    /// When the choice could first be taken, if that is before `until`.
+    pub fn soonest(&mut self, state: &State, label: LabelId, until: f64) -> Option<f64> {
+        let guard = &self.index.network.labels[label.index()].guard;
+        let (mut state, logged) = (state.clone(), self.log.len());
+        while !state.meets(guard) && state.time() < until - INSTANT {
+            match self.next_moment(&state, &[guard], until) {
+                Moment::News(next) | Moment::Quiet(next) if next.time() > state.time() => {
+                    state = next
+                }
+                _ => break,
+            }
+        }
+        self.log.truncate(logged);
+        state.meets(guard).then(|| grid_up(self.earliest(&state, label, true), GRID))
+    }
+
+    /// The choices in the log.
+    pub fn choices(&self) -> impl Iterator<Item = (f64, LabelId)> + '_ {
+        self.log
+            .iter()
+            .copied()
+            .filter(|(_, label)| self.index.network.labels[label.index()].role.is_choice())
+    }
+
+    /// The run that takes these choices to `state`, where the goal holds. One that ends in a wait
+    /// goes on a little, so that rounding cannot put its end before the goal.
+    pub fn conclude(&mut self, state: &State, choices: Vec<(f64, LabelId)>) -> Run {
+        let waits = choices.last().map_or(0.0, |choice| choice.0) < state.time();
+        let later = if waits { self.inside(state, &self.index.network.goal, 1e-7) } else { None };
+        Run {
+            choices,
+            end: later.as_ref().unwrap_or(state).time(),
+            steps: self.index.steps(state.jumps),
+        }
+    }
+
     /// The next state on the grid, at least `least` later, if `condition` still holds there.
-    pub fn inside(&mut self, state: &State, condition: &Formula, least: f64) -> Option<State> {
+    fn inside(&mut self, state: &State, condition: &Formula, least: f64) -> Option<State> {
         [GRID, FINE_GRID].into_iter().find_map(|grid| {
             self.attempt(state, |this, next| {
                 this.wait_until(next, grid_up(state.time() + least, grid))?;
