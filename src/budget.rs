@@ -51,6 +51,14 @@ impl Budget {
         self.fresh(allowed.min(self.allowed.saturating_sub(self.spent)))
     }
 
+    /// Runs `search` on at most `allowed` of what is left.
+    pub fn within<T>(&mut self, allowed: u64, search: impl FnOnce(&mut Self) -> T) -> T {
+        let mut part = self.part(allowed);
+        let result = search(&mut part);
+        self.spend(part.spent);
+        result
+    }
+
     /// A separate allowance that stops on the same cancellation.
     pub fn fresh(&self, allowed: u64) -> Self {
         Self::new(allowed, &self.cancel)

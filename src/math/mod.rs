@@ -1,6 +1,7 @@
 //! Expressions, formulas, intervals and ODE flows. Knows nothing of planning.
 
 mod change;
+pub mod enclosure;
 mod expr;
 pub mod flow;
 mod footprint;

@@ -1,6 +1,14 @@
 //! The δ-SMT core: SAT, linear arithmetic, ICP and witnesses. Knows nothing of automata.
 
+mod conflict;
+mod icp;
+mod linear;
 mod path;
+#[cfg(test)]
+mod tests;
+mod theory;
 pub mod witness;
 
+pub use conflict::Conflict;
 pub use path::{Leg, Path};
+pub use theory::{Effort, Theory, Verdict};

@@ -11,7 +11,7 @@ pub struct Path {
 }
 
 /// A stretch of flow, then a jump.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Leg {
     /// Bounds on the dwell time; the upper one may be infinite.
     pub shortest: f64,

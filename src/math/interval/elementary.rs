@@ -94,7 +94,8 @@ impl Interval {
             return Self::EMPTY;
         }
         let angles = if self.contains(0.0) && x.low <= 0.0 {
-            around(PI).hull(around(-PI))
+            // The angle jumps here, which callers have to treat like a pole.
+            around(PI).hull(around(-PI)).doubted(true)
         } else {
             self.corners(x, libm::atan2)
         };
