@@ -76,17 +76,19 @@ impl Theory {
         };
 
         let allowed = if is_full { FULL_SEARCH } else { PREFIX_SEARCH };
-        let search = |start: &[f64], budget: &mut Budget| {
+        let search = |start: &[f64], allowed, budget: &mut Budget| {
             let found = budget.within(allowed, |part| witness::find(path, start, part));
             found.map(|dwells| Verdict::Sat { dwells, exact: true })
         };
-        if let Some(sat) = search(start, budget) {
+        // With no allowance, the search only tries the point that it is given.
+        let as_it_is = relaxed.as_ref().and_then(|dwells| search(dwells, 0, budget));
+        if let Some(sat) = as_it_is.or_else(|| search(start, allowed, budget)) {
             return sat;
         }
         if let Err(premises) = self.sweeps.extend(path, budget) {
             return unsat(premises);
         }
-        if let Some(sat) = relaxed.and_then(|dwells| search(&dwells, budget)) {
+        if let Some(sat) = relaxed.and_then(|dwells| search(&dwells, allowed, budget)) {
             return sat;
         }
         if !is_full {

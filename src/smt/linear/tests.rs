@@ -11,14 +11,18 @@ fn random_row(rng: &mut Rng, columns: usize) -> Row {
     Row { terms, constant, kind: Kind::Weak, band: 1e-9, rounding: 0.0 }
 }
 
-/// The least sum of times, if the rows are feasible.
+/// The least sum of times, if the rows are feasible. Their thirds are scaled to whole numbers,
+/// because `microlp` would otherwise find solutions near 1e16 in the rounding errors.
 fn by_microlp<'a>(rows: impl Iterator<Item = &'a Row>, columns: usize) -> Option<f64> {
     let mut problem = Problem::new(OptimizationDirection::Minimize);
     let times: Vec<_> = (0..columns).map(|_| problem.add_var(1.0, (0.0, f64::INFINITY))).collect();
     for row in rows {
-        let terms: Vec<_> =
-            row.terms.iter().map(|&(column, a)| (times[column as usize], a)).collect();
-        problem.add_constraint(terms, ComparisonOp::Ge, -row.constant);
+        let terms: Vec<_> = row
+            .terms
+            .iter()
+            .map(|&(column, a)| (times[column as usize], (3.0 * a).round()))
+            .collect();
+        problem.add_constraint(terms, ComparisonOp::Ge, -3.0 * row.constant);
     }
     match problem.solve() {
         Ok(outcome) => Some(outcome.solution().unwrap().objective()),

@@ -166,7 +166,7 @@ fn what_holds_only_within_delta_is_not_called_exact() {
     let legs = |least: f64| {
         [Leg { longest: 3.0, ..drift(&[], &[Formula::compare(sine.clone(), Greater, least)]) }]
     };
-    let verdict = decide(&[0.0, 0.0], &legs(1.0 - 1e-9), Effort::Full);
+    let verdict = decide(&[0.0, 0.0], &legs(1.0 - 1e-7), Effort::Full);
     assert!(
         matches!(&verdict, Verdict::Sat { dwells, exact: false } if dwells[0].sin() > 1.0 - 2e-4)
     );
