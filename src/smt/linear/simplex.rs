@@ -14,6 +14,10 @@ use crate::budget::Budget;
 
 /// A sum this small a share of its terms is rounding error.
 const CANCELLED: f64 = 1e-11;
+/// The same, for the directions, whose errors add up from pivot to pivot.
+const NOISE: f64 = 1e-10;
+/// A pivot this much smaller than its direction is trusted only if the directions are fresh.
+const SMALL_PIVOT: f64 = 1e-7;
 /// The share of the available room that rows in conflict divide among them.
 const SHARE_OF_ROOM: f64 = 0.9;
 const OPERATIONS_PER_WORK: usize = 600;
@@ -40,6 +44,8 @@ pub struct Simplex {
     directions: Vec<f64>,
     /// How the row in hand changes along each direction.
     slopes: Vec<f64>,
+    /// Whether there has been no pivot since the directions were worked out from the rows.
+    is_fresh: bool,
     operations: usize,
 }
 
@@ -55,6 +61,7 @@ impl Simplex {
             slots: vec![Slot::default(); columns],
             directions: vec![0.0; columns * columns],
             slopes: vec![0.0; columns],
+            is_fresh: true,
             operations: columns * columns / 4,
         };
         let mut time = 0.0;
@@ -106,14 +113,22 @@ impl Simplex {
             }
             (met, pivots) = (0, pivots + 1);
             self.charge(budget);
-            outcome = if budget.is_exhausted() || pivots > 100 + 30 * count || violation.is_nan() {
-                Err(Failure::Undecided)
-            } else if let Some(slot) = self.leaving(row) {
-                self.pivot(row, slot, violation);
-                Ok(())
-            } else {
-                self.yield_margins(row, violation)
+            if budget.is_exhausted() || pivots > 100 + 30 * count || violation.is_nan() {
+                return Err(Failure::Undecided);
+            }
+            self.find_slopes(row);
+            outcome = match self.leaving() {
+                Some(slot) if !self.is_fresh && self.is_small(row, slot) => Err(Failure::Undecided),
+                Some(slot) => {
+                    self.pivot(row, slot, violation);
+                    Ok(())
+                }
+                None => self.yield_margins(row, violation),
             };
+            if matches!(outcome, Err(Failure::Undecided)) && !self.is_fresh {
+                self.refresh();
+                outcome = Ok(());
+            }
         }
         self.charge(budget);
         outcome
@@ -124,17 +139,22 @@ impl Simplex {
         self.operations %= OPERATIONS_PER_WORK;
     }
 
-    /// The slot that raises `row` at the least cost, if any can.
-    fn leaving(&mut self, row: usize) -> Option<usize> {
-        let row = &self.rows[row];
-        let mut best: Option<(usize, f64, f64)> = None;
-        for (index, direction) in self.directions.chunks(self.point.len().max(1)).enumerate() {
+    fn find_slopes(&mut self, row: usize) {
+        let (row, columns) = (&self.rows[row], self.point.len());
+        for (slope, direction) in self.slopes.iter_mut().zip(self.directions.chunks(columns.max(1)))
+        {
             let (sum, size) = row.dot(direction);
-            let slope = if sum.abs() > CANCELLED * size { sum } else { 0.0 };
-            self.slopes[index] = slope;
-            let Slot { row: held, cost } = self.slots[index];
-            if slope > 0.0 || slope < 0.0 && held.is_none() {
-                let (price, steepness) = (cost / slope.abs(), slope.abs());
+            *slope = if sum.abs() > NOISE * size { sum } else { 0.0 };
+        }
+        self.operations += columns * (2 + row.terms.len());
+    }
+
+    /// The slot that raises the row in hand at the least cost, if any can.
+    fn leaving(&self) -> Option<usize> {
+        let mut best: Option<(usize, f64, f64)> = None;
+        for (index, (slot, &slope)) in self.slots.iter().zip(&self.slopes).enumerate() {
+            if slope > 0.0 || slope < 0.0 && slot.row.is_none() {
+                let (price, steepness) = (slot.cost / slope.abs(), slope.abs());
                 let is_better = |(_, least, steepest): (usize, f64, f64)| {
                     price < least - 1e-9 || price <= least + 1e-9 && steepness > steepest
                 };
@@ -143,8 +163,35 @@ impl Simplex {
                 }
             }
         }
-        self.operations += self.point.len() * (2 + row.terms.len());
         best.map(|best| best.0)
+    }
+
+    fn is_small(&self, row: usize, slot: usize) -> bool {
+        let (least, columns) = (self.slopes[slot].abs() / SMALL_PIVOT, self.point.len());
+        let scale = self.rows[row].scale();
+        self.directions[slot * columns..][..columns].iter().any(|x| scale * x.abs() > least)
+    }
+
+    /// Works the directions out anew, which rids them of the errors of past pivots.
+    fn refresh(&mut self) {
+        let columns = self.point.len();
+        let held = std::mem::replace(&mut self.slots, vec![Slot::default(); columns]);
+        self.directions.fill(0.0);
+        self.directions.iter_mut().step_by(columns + 1).for_each(|x| *x = 1.0);
+        for row in held.iter().filter_map(|slot| slot.row) {
+            self.find_slopes(row);
+            let free = (0..columns)
+                .filter(|&slot| self.slots[slot].row.is_none() && self.slopes[slot] != 0.0);
+            if let Some(slot) =
+                free.max_by(|&a, &b| self.slopes[a].abs().total_cmp(&self.slopes[b].abs()))
+            {
+                self.pivot(row, slot, self.margins[row] - self.rows[row].value(&self.point).0);
+            }
+        }
+        for slot in self.slots.iter_mut().filter(|slot| slot.row.is_some()) {
+            slot.cost = held.iter().find(|old| old.row == slot.row).map_or(0.0, |old| old.cost);
+        }
+        self.is_fresh = true;
     }
 
     fn pivot(&mut self, row: usize, slot: usize, violation: f64) {
@@ -159,7 +206,7 @@ impl Simplex {
             } else if slope != 0.0 {
                 for (x, step) in direction.iter_mut().zip(&own) {
                     let new = *x - slope * step;
-                    *x = if new.abs() > 1e-13 * x.abs() { new } else { 0.0 };
+                    *x = if new.abs() > NOISE * x.abs() { new } else { 0.0 };
                 }
                 let other = &mut self.slots[index];
                 other.cost =
@@ -169,6 +216,7 @@ impl Simplex {
         }
         self.point.iter_mut().zip(&own).for_each(|(x, step)| *x += violation * step);
         self.slots[slot] = Slot { row: Some(row), cost };
+        self.is_fresh = false;
     }
 
     /// No slot can raise `row`. Either that is a proof, or the rows in it ask for too much margin.
@@ -196,6 +244,9 @@ impl Simplex {
             } else {
                 Failure::Undecided
             });
+        }
+        if !self.is_fresh && !self.cancels(&weights) {
+            return Err(Failure::Undecided);
         }
         let asked = total(&|_, margin| margin.max(0.0));
         let room = room.min(total(&|_, margin| margin) - violation);
