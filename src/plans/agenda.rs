@@ -122,13 +122,18 @@ impl Entry {
         let gap = |other: &Self| (self.time - other.time).max(0.0);
         let clash = (earlier.iter().rev())
             .take_while(|other| gap(other) < epsilon - SAME_TIME)
-            .filter(|other| self.happening.step().or(other.happening.step()).is_some())
-            .find(|other| self.footprint(task).interferes(other.footprint(task)));
+            .find(|other| self.interferes(other, task));
         clash.map_or(Ok(()), |other| {
             let (first, second) = (other.happening, self.happening);
             let fault = Fault::Interference { first, second, gap: gap(other), epsilon };
             Err(Failure::new(self.time, Some(second.span(task)), fault))
         })
+    }
+
+    /// Timed literals are the problem's own, and never count against each other.
+    pub fn interferes(&self, other: &Self, task: &Task) -> bool {
+        self.happening.step().or(other.happening.step()).is_some()
+            && self.footprint(task).interferes(other.footprint(task))
     }
 
     fn footprint(&self, task: &Task) -> &Footprint {

@@ -121,7 +121,7 @@ impl Failure {
 }
 
 impl Need {
-    fn describe(self, task: &Task) -> (&'static str, String) {
+    pub(super) fn describe(self, task: &Task) -> (&'static str, String) {
         match self {
             Self::Condition(at) => {
                 ("unmet-condition", format!("the condition of {}", at.title(task)))
@@ -159,7 +159,7 @@ fn evidence(task: &Task, part: &Formula, readings: &[(Var, f64)]) -> String {
     format!(": {} is false{with}{}", formula(task, part), readings.join(", "))
 }
 
-fn formula(task: &Task, part: &Formula) -> String {
+pub(super) fn formula(task: &Task, part: &Formula) -> String {
     const SHOWN: usize = 6;
     let list = |word: &str, parts: &[Formula]| {
         let shown: Vec<String> = parts.iter().take(SHOWN).map(|p| formula(task, p)).collect();
@@ -194,6 +194,6 @@ fn expression(task: &Task, expr: &Expr) -> String {
 }
 
 /// A number without the noise in its last digits.
-fn short(value: f64) -> String {
+pub(super) fn short(value: f64) -> String {
     round(value, 9).to_string()
 }

@@ -10,7 +10,7 @@ use crate::math::{Comparison, Formula, Tolerance};
 use crate::source::Span;
 
 /// How long a comparison may take to cross the rounding band around its boundary.
-const GRAZE: f64 = 1e-3;
+pub const GRAZE: f64 = 1e-3;
 
 pub struct Invariant {
     pub need: Need,

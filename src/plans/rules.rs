@@ -24,7 +24,7 @@ impl Rules {
     }
 
     /// By how much a comparison with these sides may miss. None if it has to hold outright.
-    fn allowance(self, relation: Relation, left: f64, right: f64) -> Option<f64> {
+    pub(super) fn allowance(self, relation: Relation, left: f64, right: f64) -> Option<f64> {
         // A flow that stops just past a boundary overshoots it by a few rounding bands. The cap
         // keeps large numbers well inside other validators' slack.
         let noise = (4.0 * Comparison::band(left, right)).min(2e-5);

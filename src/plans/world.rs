@@ -10,10 +10,10 @@ use super::rules::SAME_TIME;
 use crate::math::flow::{Dynamics, FlowError};
 use crate::math::{Definition, Effect, Flags, Formula, Rate, Source, Tolerance};
 use crate::source::Span;
-use crate::task::{Condition, TIME, Task};
+use crate::task::{Condition, Process, TIME, Task};
 
 /// A cascade with more rounds than this counts as endless.
-const MAX_ROUNDS: usize = 1000;
+pub const MAX_ROUNDS: usize = 1000;
 /// The most times that flows may stop in one plan.
 const MAX_STOPS: u64 = 10_000_000;
 /// After each so many stops, a flow whose pace would take it past the limit is given up.
@@ -46,6 +46,15 @@ impl State {
         let readings = vars.into_iter().map(|var| (var, self.values[var.index()])).collect();
         Failure::new(self.time(), Some(span), Fault::Unmet { need, part, readings })
     }
+}
+
+/// A process's flows, each under the process's precondition.
+pub fn sources_of(process: &Process) -> Vec<Source> {
+    let guarded = |flow: &Source| Source {
+        condition: Formula::all([process.condition.formula(), flow.condition.clone()]),
+        rates: flow.rates.clone(),
+    };
+    process.flows.iter().map(guarded).collect()
 }
 
 pub struct World<'a> {
@@ -206,16 +215,8 @@ impl<'a> World<'a> {
     /// Follows the flow until `until`, or until some condition may have changed.
     fn flow(&mut self, until: f64) -> Result<(), Failure> {
         let (task, start) = (self.task, self.state.time());
-        let of_process = |&index: &usize| {
-            self.sources[index].get_or_init(|| {
-                let process = &task.processes[index];
-                let guarded = |flow: &Source| Source {
-                    condition: Formula::all([process.condition.formula(), flow.condition.clone()]),
-                    rates: flow.rates.clone(),
-                };
-                process.flows.iter().map(guarded).collect()
-            })
-        };
+        let of_process =
+            |&index: &usize| self.sources[index].get_or_init(|| sources_of(&task.processes[index]));
         let sources: Vec<&Source> = (self.processes.iter().flat_map(of_process))
             .chain(self.flows.iter().map(|(_, source)| source))
             .chain([&self.clock])

@@ -25,6 +25,28 @@ impl Region {
         self.values.iter().map(Number::range).collect()
     }
 
+    /// Uses the knowledge that `zero` is zero to take `symbol` out of every value: one step of
+    /// Newton's method for all states at once.
+    pub fn solve_for(&mut self, symbol: u32, zero: impl Fn(&[Affine]) -> Affine) {
+        self.symbols.name_errors(&mut self.values);
+        let zero = zero(&self.values);
+        let weight =
+            |form: &Affine| form.terms().iter().find(|term| term.0 == symbol).map(|term| term.1);
+        for value in &mut self.values {
+            if let (Some(own), Some(unit)) = (weight(value), weight(&zero)) {
+                let range = value.range();
+                *value = value.binary(
+                    Binary::Sub,
+                    &zero.binary(Binary::Mul, &Interval::point(own / unit).into()),
+                );
+                value.keep_only(|other| other != symbol);
+                value.restrict(range);
+            } else {
+                value.keep_only(|other| other != symbol);
+            }
+        }
+    }
+
     /// Applies the updates of one jump, which all read the values before it.
     pub fn update<'a>(&mut self, updates: impl IntoIterator<Item = &'a Update>) {
         let amounts: Vec<_> =

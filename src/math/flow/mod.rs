@@ -7,6 +7,7 @@ mod switching;
 
 pub use dynamics::{Dynamics, FlowError};
 pub use series::{Series, Term};
+pub use switching::{Boundaries, Side};
 
 #[cfg(test)]
 mod tests;
