@@ -1,7 +1,8 @@
 //! The user's files, places in them, and messages about those places.
 
 mod diagnostic;
+mod encoding;
 mod files;
 
 pub use diagnostic::{Diagnostic, Severity};
-pub use files::{FileId, Sources, Span};
+pub use files::{FileId, Position, Sources, Span};

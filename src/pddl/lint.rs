@@ -1,0 +1,103 @@
+//! Legal PDDL that is probably not what its author meant. Nothing here grounds the model.
+
+use rustc_hash::FxHashSet;
+
+use super::formula::{Atom, Condition};
+use super::model::{Change, Model, Moment, Operation, Operator, OperatorKind, SymbolKind};
+use crate::source::Diagnostic;
+
+/// Adds a warning for each modelling slip.
+pub fn lint(model: &Model, diagnostics: &mut Vec<Diagnostic>) {
+    let events = model.operators.iter().filter(|operator| operator.kind == OperatorKind::Event);
+    let mut found: Vec<_> = events.filter_map(|event| stays_enabled(model, event)).collect();
+    if model.has_problem() {
+        let is_supplied = supplied_symbols(model);
+        never_supplied(model, is_supplied.clone(), &mut found);
+        unreachable_goals(model, &is_supplied, &mut found);
+    }
+    found.sort_by_key(|diagnostic| diagnostic.span);
+    diagnostics.extend(found);
+}
+
+fn stays_enabled(model: &Model, event: &Operator) -> Option<Diagnostic> {
+    // A fluent is read as `true`, and any update may spoil that.
+    let spoiled: FxHashSet<(u32, bool)> = (event.effects.iter().flat_map(|effect| &effect.changes))
+        .map(|change| (change.target().symbol, !matches!(change, Change::Set(_, true))))
+        .collect();
+    let mut switches_off = false;
+    for (part, _) in event.condition(Moment::Start) {
+        part.each_atom(&mut |atom, value| {
+            switches_off |=
+                model.symbol(atom).is_derived || spoiled.contains(&(atom.symbol, value));
+        });
+    }
+    let message = format!("the event `{}` does not switch itself off", event.name);
+    let warning = Diagnostic::warning("event-stays-enabled", message).at(event.span);
+    (!switches_off).then(|| warning.help("an event's effect should make its precondition false"))
+}
+
+/// Whether an effect could make a fact true, or give a fluent its first value.
+fn supplies(change: &Change) -> bool {
+    !matches!(
+        change,
+        Change::Set(_, false) | Change::Update(_, Operation::ScaleUp | Operation::ScaleDown, _)
+    )
+}
+
+/// Indexed by symbol: whether any of its atoms is ever true, or has a value.
+fn supplied_symbols(model: &Model) -> Vec<bool> {
+    let mut is_supplied: Vec<bool> =
+        model.symbols.iter().map(|symbol| symbol.has_initial_value || symbol.is_clock()).collect();
+    for change in model.changes().filter(|change| supplies(change)) {
+        is_supplied[change.target().symbol as usize] = true;
+    }
+    is_supplied
+}
+
+/// Reports the first use of each symbol that is needed and not supplied.
+fn never_supplied(model: &Model, mut is_settled: Vec<bool>, found: &mut Vec<Diagnostic>) {
+    let mut check = |atom: &Atom, is_needed: bool| {
+        if !is_needed || std::mem::replace(&mut is_settled[atom.symbol as usize], true) {
+            return;
+        }
+        let (symbol, name) = (model.symbol(atom), &model.symbol(atom).name);
+        let warning = match symbol.kind {
+            SymbolKind::Predicate => {
+                Diagnostic::warning("never-true", format!("`{name}` is needed, but is never true"))
+                    .help("it is not in `:init`, and no effect adds it")
+            }
+            SymbolKind::Function => {
+                Diagnostic::warning("never-set", format!("`{name}` is read, but never has a value"))
+                    .help("a comparison with it is false, and an action that uses it cannot apply")
+            }
+        };
+        found.push(warning.at(atom.span));
+    };
+    model.goal.iter().for_each(|(part, _)| part.each_atom(&mut check));
+    model.operators.iter().for_each(|operator| operator.each_read(&mut check));
+    let timed = model.timed.iter().flat_map(|timed| &timed.changes).filter_map(Change::amount);
+    for term in timed.chain(model.metric.iter().map(|metric| &metric.value)) {
+        term.each_fluent(&mut |fluent| check(fluent, true));
+    }
+}
+
+/// Reports goal facts that are false at first, and whose predicate no effect adds.
+fn unreachable_goals(model: &Model, is_supplied: &[bool], found: &mut Vec<Diagnostic>) {
+    let added: FxHashSet<u32> =
+        model.changes().filter(|change| supplies(change)).map(|c| c.target().symbol).collect();
+    let initial: FxHashSet<_> =
+        model.initial.iter().map(|(atom, _)| (atom.symbol, &atom.arguments)).collect();
+    for (part, span) in &model.goal {
+        if let Condition::Fact(atom, true) = part
+            && is_supplied[atom.symbol as usize]
+            && !added.contains(&atom.symbol)
+            && !initial.contains(&(atom.symbol, &atom.arguments))
+        {
+            let help =
+                format!("it is not in `:init`, and no effect adds `{}`", model.symbol(atom).name);
+            found.push(
+                Diagnostic::warning("never-true", "this goal is never true").at(*span).help(help),
+            );
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Actions, processes, events, constraints and the rules of derived predicates.
+
+use super::{Place, Read, Reader};
+use crate::math::Relation;
+use crate::pddl::document::unknown_keyword;
+use crate::pddl::formula::{Argument, Atom};
+use crate::pddl::keywords;
+use crate::pddl::model::{
+    Change, DurationBound, Effect, Moment, Operator, OperatorKind, SymbolKind,
+};
+use crate::pddl::notes::unsupported;
+use crate::pddl::syntax::{Form, Kind};
+use crate::pddl::vocabulary::name;
+use crate::source::{Diagnostic, Span};
+
+#[derive(Default)]
+struct Fields {
+    parameters: Option<Form>,
+    duration: Option<Form>,
+    condition: Option<Form>,
+    effect: Option<Form>,
+}
+
+impl Reader<'_, '_> {
+    pub(super) fn operator(&mut self, kind: OperatorKind, form: Form) -> Read<Operator> {
+        self.enter(Place::Operator(kind));
+        let (&head, rest) = self.tree.split(form).1.split_first().unwrap_or((&form, &[]));
+        let name = name(self.tree, head, "a name")?;
+        let fields = self.fields(kind, rest)?;
+        if let Some(parameters) = fields.parameters {
+            if !parameters.is_list() {
+                return Err(self.tree.expected("a list of parameters", parameters));
+            }
+            self.bind(self.tree.items(parameters))?;
+        }
+        let mut operator = self.with_condition(kind, name, head.span, fields.condition.as_slice());
+        self.durations(fields.duration.as_slice(), Moment::Start, &mut operator.duration);
+        if kind == OperatorKind::Durative && fields.duration.is_none() {
+            let message = format!("`{name}` has no `:duration`, so it may take any time");
+            self.notes.push(Diagnostic::warning("missing-duration", message).at(head.span));
+        }
+        operator.effects = self.effects(fields.effect.as_slice());
+        Ok(Operator { slots: self.slots, ..operator })
+    }
+
+    fn fields(&mut self, kind: OperatorKind, items: &[Form]) -> Read<Fields> {
+        let mut fields = Fields::default();
+        for group in items.chunk_by(|_, next| next.kind != Kind::Keyword) {
+            let (key, quoted) = (group[0], || self.tree.quote(group[0]));
+            let error = |message| Diagnostic::error("syntax", message).at(key.span);
+            let field = match self.tree.word(key) {
+                _ if key.kind != Kind::Keyword => {
+                    return Err(self.tree.expected("a keyword such as `:parameters`", key));
+                }
+                "parameters" => &mut fields.parameters,
+                "precondition" | "condition" => &mut fields.condition,
+                "effect" if kind != OperatorKind::Constraint => &mut fields.effect,
+                "duration" if kind == OperatorKind::Durative => &mut fields.duration,
+                "effect" => return Err(error("a constraint has no `:effect`".to_owned())),
+                "duration" => {
+                    return Err(error("only a `:durative-action` has a `:duration`".to_owned()));
+                }
+                _ => return Err(unknown_keyword(self.tree, key, keywords::FIELDS, self.notes)),
+            };
+            if field.is_some() {
+                return Err(error(format!("{} is given twice", quoted())));
+            }
+            if let Some(&surplus) = group.get(2) {
+                let help = format!(
+                    "{} takes one form: is there an extra `)` before this, or no `and`?",
+                    quoted()
+                );
+                return Err(self.tree.expected("a keyword or `)`", surplus).help(help));
+            }
+            *field = group.get(1).copied();
+        }
+        Ok(fields)
+    }
+
+    /// An operator over the variables in scope, so far with nothing but a condition.
+    fn with_condition(
+        &mut self,
+        kind: OperatorKind,
+        name: &str,
+        span: Span,
+        forms: &[Form],
+    ) -> Operator {
+        let (mut parts, mut conditions) = (Vec::new(), [const { Vec::new() }; 3]);
+        self.parts(forms, None, &mut parts);
+        for (at, part) in parts {
+            if at.is_none() && kind == OperatorKind::Durative {
+                let message = "this condition has no `at start`, `over all` or `at end`";
+                let warning = Diagnostic::warning("untimed-condition", message).at(part.1);
+                self.notes.push(warning.help("it is required at all three"));
+                conditions[1..].iter_mut().for_each(|later| later.push(part.clone()));
+            }
+            conditions[at.unwrap_or(Moment::Start) as usize].push(part);
+        }
+        Operator {
+            kind,
+            name: name.into(),
+            span,
+            parameters: self.scope.iter().map(|&(_, variable)| variable).collect(),
+            slots: self.slots,
+            duration: Vec::new(),
+            conditions,
+            effects: Vec::new(),
+        }
+    }
+
+    fn durations(&mut self, forms: &[Form], moment: Moment, bounds: &mut Vec<DurationBound>) {
+        for &form in forms {
+            if let Some(items) = self.conjuncts(form) {
+                self.durations(items, moment, bounds);
+            } else if let Some((moment @ (Moment::Start | Moment::End), body)) = self.timed(form) {
+                self.durations(body, moment, bounds);
+            } else {
+                let bound = self.duration(form, moment);
+                bounds.extend(self.notes.recover(bound));
+            }
+        }
+    }
+
+    fn duration(&mut self, form: Form, moment: Moment) -> Read<DurationBound> {
+        let is_duration = |side: Form| match self.tree.items(side) {
+            &[only] => self.is_duration(only),
+            _ => self.is_duration(side),
+        };
+        let (head, rest) = self.tree.split(form);
+        let (relation, value) = match (keywords::relation(head), rest) {
+            (Some(relation), &[left, right]) if is_duration(left) => (relation, right),
+            (Some(relation), &[left, right]) if is_duration(right) => (mirrored(relation), left),
+            _ if form.kind == Kind::Number => (Relation::Equal, form),
+            _ if head == "or" => return Err(unsupported("disjunctive durations").at(form.span)),
+            _ => return Err(self.tree.expected("a bound such as `(= ?duration 5)`", form)),
+        };
+        if let Some(inner) = self.find_duration(value) {
+            let message = "a bound on `?duration` cannot itself use `?duration`";
+            return Err(Diagnostic::error("misplaced-time", message).at(inner));
+        }
+        Ok(DurationBound { relation, value: self.term(value)?, moment, span: form.span })
+    }
+
+    fn find_duration(&self, form: Form) -> Option<Span> {
+        let inner = || self.tree.items(form).iter().find_map(|&item| self.find_duration(item));
+        self.is_duration(form).then_some(form.span).or_else(inner)
+    }
+
+    /// Reads `(:derived (predicate ?x - type) condition)`.
+    pub(super) fn rule(&mut self, form: Form) -> Read<Operator> {
+        self.enter(Place::Operator(OperatorKind::Rule));
+        let [head, body] = self.operands(form, "(predicate ?x - type) condition")?;
+        let (&first, parameters) = self.tree.items(head).split_first().unwrap_or((&head, &[]));
+        let name = name(self.tree, first, "a predicate")?;
+        let variables = self.bind(parameters)?;
+        let symbol = self.symbol(head, first, variables.len(), SymbolKind::Predicate)?;
+        self.vocabulary.symbols[symbol as usize].is_derived = true;
+        let arguments = variables.iter().map(|variable| Argument::Slot(variable.slot)).collect();
+        let changes = vec![Change::Set(Atom { symbol, arguments, span: head.span }, true)];
+        let effect = Effect { variables: vec![], guards: vec![], moment: Moment::Start, changes };
+        let rule = self.with_condition(OperatorKind::Rule, name, first.span, &[body]);
+        Ok(Operator { effects: vec![effect], ..rule })
+    }
+
+    /// Reads the items of `(:constraints …)`.
+    pub(super) fn constraints(&mut self, forms: &[Form], operators: &mut Vec<Operator>) {
+        for &form in forms {
+            self.slots = self.scope.len();
+            let result = self.constraint(form, operators);
+            self.notes.recover(result);
+        }
+    }
+
+    fn constraint(&mut self, form: Form, operators: &mut Vec<Operator>) -> Read<()> {
+        match (self.conjuncts(form), self.tree.split(form)) {
+            (Some(items), _) => self.constraints(items, operators),
+            (_, ("forall", _)) => self.quantified(form, |reader, _, body| {
+                reader.constraints(&[body], operators);
+                Ok(())
+            })?,
+            (_, ("always", body)) => {
+                let span = self.tree.items(form)[0].span;
+                operators.push(self.with_condition(OperatorKind::Constraint, "always", span, body));
+            }
+            (_, (head, _)) => {
+                let feature =
+                    keywords::unsupported_head(if head == "at" { "within" } else { head });
+                return Err(match feature {
+                    Some(feature) => unsupported(&format!("{feature} (`{head}`)")).at(form.span),
+                    None => self.tree.expected("`(always …)`", form),
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The relation with its sides swapped.
+fn mirrored(relation: Relation) -> Relation {
+    match relation {
+        Relation::Less => Relation::Greater,
+        Relation::AtMost => Relation::AtLeast,
+        Relation::AtLeast => Relation::AtMost,
+        Relation::Greater => Relation::Less,
+        Relation::Equal | Relation::Unequal => relation,
+    }
+}

@@ -1,0 +1,79 @@
+//! Records how each symbol is used, once the whole model is known.
+
+use std::collections::hash_map::Entry;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::model::{Change, Model, OperatorKind, SymbolKind};
+use super::notes::Notes;
+use crate::source::Diagnostic;
+
+pub fn record(model: &mut Model, notes: &mut Notes) {
+    settle_initial_values(model, notes);
+    let mut symbols = std::mem::take(&mut model.symbols);
+    for (atom, _) in &model.initial {
+        symbols[atom.symbol as usize].has_initial_value = true;
+    }
+    for change in model.changes() {
+        let symbol = &mut symbols[change.target().symbol as usize];
+        symbol.is_written = true;
+        if matches!(change, Change::Update(_, operation, _) if operation.is_additive())
+            && !std::mem::replace(&mut symbol.is_accumulated, true)
+            && !symbol.has_initial_value
+            && model.has_problem
+        {
+            notes.push(starts_at_zero(&symbol.name).at(change.target().span));
+        }
+    }
+    model.symbols = symbols;
+    protect_derived(model, notes);
+}
+
+/// The one exception to the rule that a fluent with no value is undefined.
+pub fn starts_at_zero(fluent: &str) -> Diagnostic {
+    Diagnostic::warning(
+        "starts-at-zero",
+        format!("`{fluent}` has no initial value, so it starts at 0"),
+    )
+    .help("give it one in `:init`")
+}
+
+/// Leaves one entry for each atom: a fluent's last value, and a fact if it is ever stated.
+fn settle_initial_values(model: &mut Model, notes: &mut Notes) {
+    let mut latest = FxHashMap::with_capacity_and_hasher(model.initial.len(), FxBuildHasher);
+    let mut is_kept = vec![true; model.initial.len()];
+    for (index, (atom, value)) in model.initial.iter().enumerate() {
+        let is_fact = model.symbol(atom).kind == SymbolKind::Predicate;
+        is_kept[index] = !is_fact || *value == 1.0;
+        match latest.entry((atom.symbol, &atom.arguments[..])) {
+            Entry::Vacant(entry) => drop(entry.insert(index)),
+            Entry::Occupied(mut entry) => {
+                if model.initial[*entry.get()].1 != *value {
+                    let message =
+                        format!("`{}` is given two different values", model.symbol(atom).name);
+                    let help = if is_fact { "it is taken as true" } else { "the last one counts" };
+                    notes.push(
+                        Diagnostic::warning("conflicting-values", message).at(atom.span).help(help),
+                    );
+                }
+                if is_kept[index] {
+                    is_kept[entry.insert(index)] = false;
+                }
+            }
+        }
+    }
+    let mut is_kept = is_kept.into_iter();
+    model.initial.retain(|_| is_kept.next() == Some(true));
+}
+
+fn protect_derived(model: &Model, notes: &mut Notes) {
+    let operators = model.operators.iter().filter(|operator| operator.kind != OperatorKind::Rule);
+    let effects = operators.flat_map(|operator| &operator.effects).flat_map(|e| &e.changes);
+    let changes = effects.chain(model.timed.iter().flat_map(|timed| &timed.changes));
+    let written = changes.map(Change::target).chain(model.initial.iter().map(|(atom, _)| atom));
+    for atom in written.filter(|atom| model.symbol(atom).is_derived) {
+        let message =
+            format!("`{}` is derived, so only its rules can set it", model.symbol(atom).name);
+        notes.push(Diagnostic::error("derived-written", message).at(atom.span));
+    }
+}

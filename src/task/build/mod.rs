@@ -1,0 +1,141 @@
+//! Builds the task from what was reached.
+
+mod derived;
+mod effects;
+mod instantiate;
+
+use self::effects::Effects;
+use self::instantiate::{Instantiator, Reading};
+use super::limits::Limited;
+use super::reach::Reached;
+use super::universe::Universe;
+use super::{
+    Condition, Constraint, DurationBound, DurativeAction, Head, Instant, Metric, Object, Process,
+    Snap, Task, TimedEffect,
+};
+use crate::math::{Effect, Formula};
+use crate::pddl::{Moment, Operator, OperatorKind};
+use crate::source::Diagnostic;
+
+pub fn task(
+    universe: &Universe,
+    reached: &Reached,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Limited<Task> {
+    let (model, mut binding) = (universe.model, universe.blank_binding());
+    let (mut instantiator, facts, fluents) = Instantiator::new(universe, &reached.atoms);
+    let recursive = derived::define(&mut instantiator, &reached.instances)?;
+    universe.meter.turn_to(None);
+    let metric = model.metric.as_ref().map(|metric| {
+        Ok(Metric { minimize: metric.minimize, value: instantiator.expr(&metric.value, &[])? })
+    });
+    let mut task = Task {
+        objects: model.objects.iter().map(|object| object.name.clone()).collect(),
+        facts,
+        fluents,
+        derived: Vec::new(),
+        actions: Vec::new(),
+        durative_actions: Vec::new(),
+        processes: Vec::new(),
+        events: Vec::new(),
+        timed: timed_effects(&instantiator)?,
+        constraints: Vec::new(),
+        goal: instantiator.condition(&model.goal, &mut binding, Reading::Requirement)?,
+        metric: metric.transpose()?,
+        interchangeable: Vec::new(),
+    };
+    let mut monitors = Vec::new();
+    for (instance, is_kept) in &reached.instances {
+        universe.meter.turn_to(Some(instance[0]));
+        let operator = &model.operators[instance[0] as usize];
+        binding[..instance.len() - 1].copy_from_slice(&instance[1..]);
+        add(&instantiator, operator, *is_kept, &mut binding, &mut task, &mut monitors)?;
+    }
+    task.events.extend(monitors);
+    recursive.install(&mut task, universe.meter)?;
+    diagnostics.extend(instantiator.warnings.into_inner().into_values());
+    Ok(task)
+}
+
+fn timed_effects(instantiator: &Instantiator) -> Limited<Vec<TimedEffect>> {
+    let mut effects = Vec::new();
+    for timed in &instantiator.universe.model.timed {
+        let mut effect = Effect::default();
+        instantiator.changes(&timed.changes, &[], &mut effect)?;
+        effects.push(TimedEffect { time: timed.time + 0.0, effect, span: timed.span });
+    }
+    effects.sort_by(|a, b| a.time.total_cmp(&b.time));
+    Ok(effects)
+}
+
+/// Adds one instance of the operator, unless folding shows that it never matters.
+fn add(
+    instantiator: &Instantiator,
+    operator: &Operator,
+    is_kept: bool,
+    binding: &mut [u32],
+    task: &mut Task,
+    monitors: &mut Vec<Instant>,
+) -> Limited<()> {
+    let reading = match operator.kind {
+        OperatorKind::Action | OperatorKind::Durative => Reading::Action,
+        OperatorKind::Process | OperatorKind::Event => Reading::Trigger,
+        OperatorKind::Constraint => Reading::Requirement,
+        OperatorKind::Rule => return Ok(()),
+    };
+    let mut at = |moment| instantiator.condition(operator.condition(moment), binding, reading);
+    let (condition, invariant, at_end) =
+        (at(Moment::Start)?, at(Moment::During)?, at(Moment::End)?);
+    let is_false =
+        |condition: &Condition| condition.parts.iter().any(|(part, _)| *part == Formula::FALSE);
+    if !is_kept
+        && reading != Reading::Requirement
+        && [&condition, &invariant, &at_end].into_iter().any(is_false)
+    {
+        return Ok(());
+    }
+    let arguments = binding[..operator.parameters.len()].iter().copied().map(Object).collect();
+    let head = Head { name: operator.name.clone(), arguments, span: operator.span };
+    let mut effects = Effects::new(instantiator, (operator, &head), binding, task, monitors)?;
+    let (flows, start) =
+        (effects.take_flows(), Snap { condition, effects: effects.take(Moment::Start) });
+    match operator.kind {
+        OperatorKind::Action => task.actions.push(Instant { head, snap: start }),
+        OperatorKind::Durative => {
+            let duration = duration_bounds(instantiator, operator, binding)?;
+            let end = Snap { condition: at_end, effects: effects.take(Moment::End) };
+            task.durative_actions.push(DurativeAction {
+                head,
+                duration,
+                start,
+                invariant,
+                flows,
+                end,
+            });
+        }
+        OperatorKind::Process if !flows.is_empty() => {
+            task.processes.push(Process { head, condition: start.condition, flows });
+        }
+        OperatorKind::Event if !start.effects.is_empty() => {
+            task.events.push(Instant { head, snap: start });
+        }
+        OperatorKind::Constraint if !start.condition.parts.is_empty() => {
+            task.constraints.push(Constraint { head, condition: start.condition });
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+fn duration_bounds(
+    instantiator: &Instantiator,
+    operator: &Operator,
+    binding: &[u32],
+) -> Limited<Vec<DurationBound>> {
+    let bounds = operator.duration.iter().map(|bound| {
+        let (value, at_end) =
+            (instantiator.expr(&bound.value, binding)?, bound.moment == Moment::End);
+        Ok(DurationBound { relation: bound.relation, value, at_end, span: bound.span })
+    });
+    bounds.collect()
+}
