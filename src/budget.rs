@@ -3,6 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+/// For every thread that walks formulas, which is done recursively. Only pages in use cost memory.
+pub const STACK_BYTES: usize = 64 << 20;
+
 /// Stops planning from another thread. Clones share one switch.
 #[derive(Clone, Debug, Default)]
 pub struct Cancel(Arc<AtomicBool>);

@@ -1,4 +1,20 @@
 //! A PDDL+ planner that is exact in continuous time.
+//!
+//! Load a [`Problem`], then [`plan`](Problem::plan) for it or [`validate`](Problem::validate) a plan.
+//!
+//! ```
+//! use hnplan::{Cancel, Options, Problem};
+//!
+//! let problem =
+//!     Problem::load("domains/generator-linear.pddl", "problems/generator-linear/p01.pddl")?;
+//! let mut options = Options::default();
+//! options.time_limit = Some(std::time::Duration::from_secs(60));
+//!
+//! let plan = problem.plan(&options, &Cancel::default())?;
+//! assert!(plan.steps.iter().any(|step| step.action == "refuel" && step.arguments == ["tank1"]));
+//! assert_eq!(problem.validate(&plan.to_string())?.makespan, plan.makespan);
+//! # Ok::<(), hnplan::Error>(())
+//! ```
 
 // In pipeline order: each module uses only those above it.
 mod budget;
@@ -25,5 +41,10 @@ mod planner;
 
 mod report;
 
+mod library;
+
 #[doc(hidden)]
 pub mod cli;
+
+pub use budget::Cancel;
+pub use library::{Error, ErrorKind, Options, Plan, Problem, Step, Validation};

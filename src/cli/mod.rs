@@ -1,5 +1,55 @@
 //! The command line.
 
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::from(2)
+mod arguments;
+mod check;
+mod console;
+mod exit;
+mod files;
+mod progress;
+mod solve;
+mod supervisor;
+mod validate;
+mod views;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use arguments::{Arguments, Command};
+use console::Console;
+use exit::Exit;
+use supervisor::{Limits, supervise};
+
+pub fn main() -> ExitCode {
+    std::panic::set_hook(Box::new(|panic| {
+        console::log(&format!("error: internal error, please report it with your input: {panic}"));
+    }));
+    let Arguments { command, solve } = Arguments::parse();
+    let exit = match command {
+        None => {
+            let console = Console::new(solve.format, solve.quiet);
+            let limits = Limits {
+                time: solve.search.time_limit,
+                memory: solve.search.memory_limit,
+                shows_progress: !solve.quiet && !solve.verbose,
+            };
+            supervise(console, Some(limits), move |console, watch| {
+                solve::run(&solve, console, watch)
+            })
+        }
+        Some(Command::Validate(job)) => {
+            let console = Console::new(job.verdict.format(), job.verdict.quiet);
+            supervise(console, None, move |console, _| validate::run(&job, console))
+        }
+        Some(Command::Check(job)) => {
+            let console = Console::new(job.verdict.format(), job.verdict.quiet);
+            supervise(console, None, move |console, _| check::run(&job, console))
+        }
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "plan", &mut script);
+            console::print(&String::from_utf8_lossy(&script), Exit::Success)
+        }
+    };
+    ExitCode::from(exit as u8)
 }

@@ -3,6 +3,7 @@
 use super::agenda::{Happening, agenda};
 use super::failure::{Failure, Fault, Need};
 use super::invariant::Invariant;
+use super::trace::Trace;
 use super::world::{State, World};
 use super::{Operator, Plan, Rules};
 use crate::math::{Expr, Formula};
@@ -18,6 +19,22 @@ pub struct Validated {
 
 /// Runs the plan, and stops at the first thing that goes wrong.
 pub fn validate(task: &Task, plan: &Plan, rules: Rules) -> Result<Validated, Failure> {
+    simulate(task, plan, rules, None)
+}
+
+/// Like [`validate`], and also records what happens up to the end or the failure.
+pub fn trace(task: &Task, plan: &Plan, rules: Rules) -> (Trace, Result<Validated, Failure>) {
+    let mut trace = Trace::new(task, plan.makespan());
+    let result = simulate(task, plan, rules, Some(&mut trace));
+    (trace, result)
+}
+
+fn simulate(
+    task: &Task,
+    plan: &Plan,
+    rules: Rules,
+    trace: Option<&mut Trace>,
+) -> Result<Validated, Failure> {
     let is_proper = |time: f64| time.is_finite() && time >= 0.0;
     for (index, step) in plan.steps.iter().enumerate() {
         if ![step.time, step.duration, step.time + step.duration].into_iter().all(is_proper) {
@@ -25,7 +42,7 @@ pub fn validate(task: &Task, plan: &Plan, rules: Rules) -> Result<Validated, Fai
             return Err(Failure::new(0.0, Some(span), Fault::Untimely(index, step.operator)));
         }
     }
-    let mut world = World::new(task);
+    let mut world = World::new(task, trace);
     for (index, constraint) in task.constraints.iter().enumerate() {
         for (part, span) in &constraint.condition.parts {
             let need = Need::Constraint(index);

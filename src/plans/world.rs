@@ -7,6 +7,7 @@ use std::cell::OnceCell;
 use super::failure::{Failure, Fault, Need};
 use super::invariant::Invariant;
 use super::rules::SAME_TIME;
+use super::trace::Trace;
 use crate::math::flow::{Dynamics, FlowError};
 use crate::math::{Definition, Effect, Flags, Formula, Rate, Source, Tolerance};
 use crate::source::Span;
@@ -79,15 +80,17 @@ pub struct World<'a> {
     dynamics: Dynamics,
     stops: u64,
     last_event: Option<usize>,
+    trace: Option<&'a mut Trace>,
 }
 
 impl<'a> World<'a> {
     /// The initial state, before its events.
-    pub fn new(task: &'a Task) -> Self {
+    pub fn new(task: &'a Task, mut trace: Option<&'a mut Trace>) -> Self {
         let mut flags = task.facts.iter().map(|fact| fact.initial).collect();
         let mut values: Vec<f64> = task.fluents.iter().map(|fluent| fluent.initial).collect();
         values[TIME.index()] = 0.0;
         Definition::derive(&task.derived, &mut flags, &values);
+        trace.iter_mut().for_each(|trace| trace.record(&values));
         let is_numeric = |body: &&Formula| {
             let mut found = false;
             body.each_comparison(&mut |_| found = true);
@@ -112,6 +115,7 @@ impl<'a> World<'a> {
             dynamics: Dynamics::default(),
             stops: 0,
             last_event: None,
+            trace,
         }
     }
 
@@ -123,6 +127,7 @@ impl<'a> World<'a> {
             .map_err(|var| Failure::new(time, Some(span), Fault::UndefinedEffect(var)))?;
         if changed {
             Definition::derive(&self.task.derived, flags, values);
+            self.trace.iter_mut().for_each(|trace| trace.record(values));
         }
         Ok(changed)
     }
@@ -165,6 +170,7 @@ impl<'a> World<'a> {
             && self.apply(&event.snap.effects, event.head.span)?;
         if fired {
             self.last_event = Some(index);
+            self.trace.iter_mut().for_each(|trace| trace.record_event(self.state.time(), index));
         }
         Ok(fired)
     }
@@ -228,6 +234,7 @@ impl<'a> World<'a> {
             .chain(self.invariants.iter().map(|invariant| &invariant.watched))
             .chain(self.numeric_definitions.iter().copied())
             .collect();
+        let before = self.trace.is_some().then(|| self.state.clone());
         let State { flags, values } = &mut self.state;
         let limit = until - start;
         let elapsed = self.dynamics.advance(&sources, &watched, flags, values, limit);
@@ -238,7 +245,17 @@ impl<'a> World<'a> {
             };
             Failure::new(values[TIME.index()], None, fault)
         })?;
-        values[TIME.index()] = if elapsed < limit { start + elapsed } else { until };
+        let end = if elapsed < limit { start + elapsed } else { until };
+        values[TIME.index()] = end;
+        if let Some((trace, before)) = self.trace.as_mut().zip(before) {
+            trace.record_flow(&sources, before, end);
+            trace.record(values);
+            let owners =
+                self.processes.iter().flat_map(|i| task.processes[*i].flows.iter().map(|_| *i));
+            for (process, _) in owners.zip(self.dynamics.weights()).filter(|pair| *pair.1 > 0.0) {
+                trace.record_process(process, start, end);
+            }
+        }
         if !self.numeric_definitions.is_empty() {
             Definition::derive(&task.derived, flags, values);
         }

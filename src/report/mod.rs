@@ -1,3 +1,11 @@
 //! What a person sees.
 
 pub mod diagnostics;
+pub mod listing;
+mod page;
+mod reason;
+mod table;
+
+pub use page::page;
+pub use reason::reason;
+pub use table::table;

@@ -1,0 +1,179 @@
+//! The main job: finds a plan and prints it.
+
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::{Map, Value, json};
+
+use super::arguments::{Format, GUIDES, Solve};
+use super::console::{Console, Reply, log};
+use super::exit::Exit;
+use super::files;
+use super::supervisor::{Stage, Watch};
+use crate::math::Tolerance;
+use crate::pddl;
+use crate::planner::{self, Options, Outcome, Progress, Solution, Status};
+use crate::plans::{Rules, decimal, round};
+use crate::report::listing::{self, figure, ranges};
+use crate::source::Diagnostic;
+use crate::task::Task;
+
+pub fn run(job: &Solve, console: &mut Console, watch: &Watch) -> Result<Reply, Exit> {
+    let inputs: Vec<&Path> =
+        [&job.domain, &job.problem].into_iter().flatten().map(|p| &**p).collect();
+    let outputs: Vec<&Path> =
+        job.planfile.as_deref().into_iter().chain(job.views.paths()).collect();
+    let options = (job.search.options().map_err(|why| Diagnostic::error("bad-usage", why)))
+        .and_then(|options| files::check_outputs(&outputs, &inputs).map(|()| options))
+        .map_err(|why| console.fail(Exit::Usage, why))?;
+
+    let model = console.read_model(&inputs)?;
+    console.require_problem(&model)?;
+    let read = watch.elapsed();
+    let task = console.ground(&model, &[])?;
+    let grounded = watch.elapsed();
+    watch.enter(Stage::Searching, console);
+    let search = Search { job, task: &task, watch };
+    search.say(|| {
+        let sizes = sizes(&task).map(|(what, count)| format!("{count} {what}"));
+        format!("grounded {}", sizes.join(", "))
+    });
+
+    let options = Options {
+        time_limit: options.time_limit.map(|limit| limit.saturating_sub(grounded)),
+        lock: job.lock,
+        epsilon: job.epsilon,
+        optimize: job.optimize,
+        ..options
+    };
+    let mut outcome = planner::solve(&task, &options, &watch.cancel, &|news| search.observe(news));
+    console.diagnostics.append(&mut outcome.notes);
+    if matches!(outcome.status, Status::Unsolvable | Status::Incomplete) {
+        // A slip in the model is the likeliest reason.
+        pddl::lint(&model, &mut console.diagnostics);
+    }
+    watch.enter(Stage::Answering, console);
+    let mut reply = match &outcome.status {
+        Status::Solved(solution) => search.deliver(solution, &inputs, console),
+        status => watch.conclude(status, &outcome.refuted, console).into(),
+    };
+    reply.json["refuted"] = json!(outcome.refuted);
+    if job.stats {
+        let own = [("reading", read), ("grounding", grounded - read)];
+        reply.json["stats"] = search.statistics(own, &outcome);
+    }
+    // The process is about to end, and freeing a large task takes time.
+    std::mem::forget((model, task));
+    Ok(reply)
+}
+
+struct Search<'a> {
+    job: &'a Solve,
+    task: &'a Task,
+    watch: &'a Watch,
+}
+
+impl Search<'_> {
+    fn say(&self, line: impl FnOnce() -> String) {
+        if self.job.verbose {
+            log(&format!("[{:8.3} s] {}", self.watch.elapsed().as_secs_f64(), line()));
+        }
+    }
+
+    fn observe(&self, news: Progress) {
+        let mut standing = self.watch.standing();
+        match news {
+            Progress::Bounds { refuted, in_work } => {
+                if standing.refuted != refuted {
+                    self.say(|| format!("bounds refuted: {}", ranges(refuted)));
+                }
+                (standing.refuted, standing.in_work) = (refuted.to_vec(), in_work.to_vec());
+            }
+            Progress::Plan(solution) => {
+                let Solution { steps, cost, .. } = solution;
+                self.say(|| format!("found a run of {steps} steps with cost {}", figure(*cost)));
+                // A failure to write is reported when the last plan meets it too.
+                if self.job.optimize && self.save(solution).is_ok() {
+                    standing.best = Some((*cost, self.present(solution)));
+                }
+            }
+        }
+    }
+
+    fn save(&self, Solution { plan, cost, .. }: &Solution) -> Result<(), Diagnostic> {
+        (self.job.planfile.iter())
+            .try_for_each(|path| files::write(path, &listing::ipc(self.task, plan, *cost)))
+    }
+
+    fn present(&self, solution: &Solution) -> Reply {
+        let Solution { plan, cost, .. } = solution;
+        let mut reply = Reply::from(Exit::Success);
+        match self.job.format {
+            Format::Ipc => reply.text = listing::ipc(self.task, plan, *cost),
+            Format::Popf => {
+                reply.text = listing::popf(self.task, plan, *cost, self.watch.elapsed())
+            }
+            Format::Json => {
+                let guide = GUIDES.iter().find(|entry| entry.1 == solution.guide);
+                reply.json = json!({
+                    "plan": listing::json(self.task, plan),
+                    "end": plan.end,
+                    "makespan": round(plan.makespan(), 9),
+                    "cost": round(*cost, 9),
+                    "steps": solution.steps,
+                    "epsilon": solution.epsilon,
+                    "guide": guide.map(|entry| entry.0),
+                });
+            }
+        }
+        reply
+    }
+
+    /// The plan is printed even if a file cannot be written, so that the search is not lost.
+    fn deliver(&self, solution: &Solution, inputs: &[&Path], console: &mut Console) -> Reply {
+        let mut reply = self.present(solution);
+        if let Some(end) = solution.plan.end.filter(|_| self.job.format == Format::Popf) {
+            let message = format!("the goal holds only after waiting until {}", decimal(end));
+            let warning = Diagnostic::warning("final-wait", message);
+            console.diagnostics.push(warning.help("the popf format cannot say so"));
+        }
+        let rules = Rules { epsilon: solution.epsilon, tolerance: Tolerance::TIGHT };
+        let written =
+            [self.save(solution), self.job.views.write(self.task, &solution.plan, rules, inputs)];
+        for why in written.into_iter().filter_map(Result::err) {
+            reply.exit = console.fail(Exit::Internal, why);
+        }
+        reply
+    }
+
+    /// Also prints them, unless they go into the JSON object.
+    fn statistics(&self, own: [(&str, Duration); 2], outcome: &Outcome) -> Value {
+        let times = (own.into_iter())
+            .chain(outcome.times.iter().map(|(what, time)| (&**what, *time)))
+            .chain([("total", self.watch.elapsed())]);
+        let counts = (sizes(self.task).into_iter())
+            .chain(outcome.counts.iter().map(|(what, count)| (&**what, *count)));
+        if self.job.format != Format::Json {
+            times
+                .clone()
+                .for_each(|(what, t)| log(&format!("{what:<28}{:>12.4} s", t.as_secs_f64())));
+            counts.clone().for_each(|(what, count)| log(&format!("{what:<28}{count:>12}")));
+        }
+        let seconds: Map<_, _> =
+            times.map(|(what, time)| (what.to_owned(), json!(time.as_secs_f64()))).collect();
+        let counts: Map<_, _> = counts.map(|(what, n)| (what.to_owned(), json!(n))).collect();
+        json!({"seconds": seconds, "counts": counts})
+    }
+}
+
+fn sizes(task: &Task) -> [(&'static str, u64); 5] {
+    [
+        ("facts", task.facts.len()),
+        // Time and `?duration` are not the user's.
+        ("fluents", task.fluents.len() - 2),
+        ("actions", task.actions.len() + task.durative_actions.len()),
+        ("processes", task.processes.len()),
+        ("events", task.events.len()),
+    ]
+    .map(|(what, count)| (what, count as u64))
+}

@@ -1,0 +1,61 @@
+//! `plan validate`: says whether a plan is valid, or what fails first.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::arguments::Validate;
+use super::console::{Console, Reply};
+use super::exit::Exit;
+use super::files;
+use crate::plans::{self, Validated};
+use crate::report::listing::figure;
+
+pub fn run(job: &Validate, console: &mut Console) -> Result<Reply, Exit> {
+    let inputs: Vec<&Path> = job.files.iter().map(PathBuf::as_path).collect();
+    let (plan_path, model_paths) = inputs.split_last().ok_or(Exit::Usage)?;
+    files::check_outputs(&job.views.paths(), &inputs)
+        .map_err(|why| console.fail(Exit::Usage, why))?;
+    let model = console.read_model(model_paths)?;
+    console.require_problem(&model)?;
+    let file = console.load(plan_path)?;
+    let written = plans::read(&console.sources, file, &mut console.diagnostics);
+    let written = written.ok_or(Exit::BadInput)?;
+    let task = console.ground(&model, &written.calls())?;
+
+    let mut invalid = Reply { text: "Plan invalid\n".to_owned(), ..Exit::InvalidPlan.into() };
+    let judgement = match written.judge(&task, job.epsilon, &mut console.diagnostics) {
+        Ok(judgement) => judgement,
+        Err(why) => {
+            console.diagnostics.push(why);
+            return Ok(invalid);
+        }
+    };
+    let mut reply = match &judgement.result {
+        Ok(Validated { makespan, cost }) => {
+            let mut text = format!("Plan valid\nMakespan: {}\n", figure(*makespan));
+            if task.metric.is_some() {
+                text += &format!("Cost: {}\n", figure(*cost));
+            }
+            let json = json!({"status": "valid", "makespan": makespan, "cost": cost});
+            Reply { exit: Exit::Success, text, json }
+        }
+        Err(failure) if failure.is_model_fault() => {
+            console.refuse(failure.diagnostic(&task)).into()
+        }
+        Err(failure) => {
+            let mut why = failure.diagnostic(&task);
+            if let Some(step) = failure.step().filter(|_| why.help.is_none()) {
+                let (line, _) = console.sources.line(file, written.steps[step].span.start);
+                why = why.help(format!("the step is on line {line} of {}", plan_path.display()));
+            }
+            console.diagnostics.push(why);
+            invalid.json = json!({"failure": {"time": failure.time, "step": failure.step()}});
+            invalid
+        }
+    };
+    if let Err(why) = job.views.write(&task, &judgement.plan, judgement.rules, &inputs) {
+        reply.exit = console.fail(Exit::Internal, why);
+    }
+    Ok(reply)
+}

@@ -1,0 +1,76 @@
+//! What planning and validation give.
+
+use std::fmt;
+
+use crate::planner::Solution;
+use crate::plans::Operator;
+use crate::report::listing;
+use crate::task::Task;
+
+/// A plan that has passed simulation. It displays in the format that VAL reads.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// In the order of execution.
+    pub steps: Vec<Step>,
+    /// When the goal holds, which may be after the last step.
+    pub makespan: f64,
+    /// The metric's value, or else the makespan.
+    pub cost: f64,
+    /// The warnings that arose while grounding and planning.
+    pub warnings: Vec<String>,
+    text: String,
+}
+
+/// One action of a [`Plan`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Step {
+    /// When it starts.
+    pub time: f64,
+    /// The action's name.
+    pub action: String,
+    /// The names of the objects that it is applied to.
+    pub arguments: Vec<String>,
+    /// None for an action that is not durative.
+    pub duration: Option<f64>,
+}
+
+/// What is known of a plan that was found valid.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Validation {
+    /// When the plan ends.
+    pub makespan: f64,
+    /// The metric's value, or else the makespan.
+    pub cost: f64,
+    /// For example, that the plan is valid only within tolerance.
+    pub warnings: Vec<String>,
+}
+
+impl Plan {
+    pub(super) fn new(task: &Task, solution: &Solution, warnings: Vec<String>) -> Self {
+        let Solution { plan, cost, .. } = solution;
+        let steps = plan.steps.iter().map(|step| {
+            let head = step.operator.head(task);
+            Step {
+                time: step.time,
+                action: head.name.to_string(),
+                arguments: head
+                    .arguments
+                    .iter()
+                    .map(|o| task.objects[o.0 as usize].clone())
+                    .collect(),
+                duration: matches!(step.operator, Operator::Durative(_)).then_some(step.duration),
+            }
+        });
+        let text = listing::ipc(task, plan, *cost);
+        Self { steps: steps.collect(), makespan: plan.makespan(), cost: *cost, warnings, text }
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.text)
+    }
+}

@@ -1,0 +1,118 @@
+//! Judges a plan that somebody else wrote, as leniently as the field's validators do.
+
+use rustc_hash::FxHashMap;
+
+use super::read::{Written, WrittenStep};
+use super::rules::SAME_TIME;
+use super::{Failure, Operator, Plan, Rules, Step, Validated, validate};
+use crate::math::Tolerance;
+use crate::source::{Diagnostic, Severity};
+use crate::task::Task;
+
+/// The separation that asks only that happenings which interfere do not share an instant.
+const ANY_GAP: f64 = 2.5 * SAME_TIME;
+
+pub struct Judgement {
+    pub plan: Plan,
+    /// The rules that gave `result`.
+    pub rules: Rules,
+    pub result: Result<Validated, Failure>,
+}
+
+impl Written {
+    /// The actions that the task has to contain for the plan to be judged.
+    pub fn calls(&self) -> Vec<(String, Vec<String>)> {
+        self.steps.iter().map(|step| step.call.clone()).collect()
+    }
+
+    /// Warns if the plan needs VAL's slack. Fails if some step is no action of the task.
+    pub fn judge(
+        &self,
+        task: &Task,
+        epsilon: Option<f64>,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Judgement, Diagnostic> {
+        let meanings = self.meanings(task)?;
+        let under = |tolerance| {
+            self.run(task, &meanings, Rules { epsilon: epsilon.unwrap_or(ANY_GAP), tolerance })
+        };
+        let tight = under(Tolerance::TIGHT);
+        let Err(failure) = &tight.result else { return Ok(tight) };
+        let lenient = under(Rules::SLACK);
+        if lenient.result.is_ok() {
+            let strict = failure.diagnostic(task);
+            let message = format!("the plan is valid only within tolerance: {}", strict.message);
+            let warning =
+                Diagnostic { severity: Severity::Warning, code: "needs-slack", message, ..strict };
+            warnings.push(warning.help("conditions may miss by 0.0001, and durations by 0.001"));
+        }
+        Ok(lenient)
+    }
+
+    /// Where actions share a name, a step means the first of them that is applicable.
+    fn run(&self, task: &Task, meanings: &[Vec<Operator>], rules: Rules) -> Judgement {
+        let steps = self.steps.iter().zip(meanings).map(|(step, all)| step.meaning(all[0]));
+        let mut plan = Plan { steps: steps.collect(), end: self.end };
+        let mut tried = vec![0; meanings.len()];
+        loop {
+            let result = validate(task, &plan, rules);
+            match result.as_ref().err().and_then(Failure::step) {
+                Some(step) if tried[step] + 1 < meanings[step].len() => {
+                    tried[step] += 1;
+                    plan.steps[step] = self.steps[step].meaning(meanings[step][tried[step]]);
+                }
+                _ => return Judgement { plan, rules, result },
+            }
+        }
+    }
+
+    /// For each step, the one or more operators that it can stand for.
+    fn meanings(&self, task: &Task) -> Result<Vec<Vec<Operator>>, Diagnostic> {
+        let mut named: FxHashMap<String, Vec<Operator>> = FxHashMap::default();
+        let instant = (0..task.actions.len()).map(Operator::Instant);
+        for operator in instant.chain((0..task.durative_actions.len()).map(Operator::Durative)) {
+            let title = task.title(operator.head(task)).to_lowercase();
+            named.entry(title).or_default().push(operator);
+        }
+        let meanings = self.steps.iter().map(|step| {
+            let title = step.title();
+            let Some(mut operators) = named.get(&title).cloned() else {
+                return Err(unknown(&title, named.keys()).at(step.span));
+            };
+            operators.retain(|op| matches!(op, Operator::Instant(_)) || step.duration.is_some());
+            if operators.is_empty() {
+                let message = format!("{title} is a durative action, and has no duration here");
+                let help = format!("write it as `{}: {title} [DURATION]`", step.time);
+                return Err(Diagnostic::error("missing-duration", message)
+                    .at(step.span)
+                    .help(help));
+            }
+            Ok(operators)
+        });
+        meanings.collect()
+    }
+}
+
+impl WrittenStep {
+    fn title(&self) -> String {
+        let (name, arguments) = &self.call;
+        arguments.iter().fold(format!("({name}"), |title, word| title + " " + word) + ")"
+    }
+
+    fn meaning(&self, operator: Operator) -> Step {
+        let duration = self.duration.filter(|_| matches!(operator, Operator::Durative(_)));
+        Step { time: self.time, operator, duration: duration.unwrap_or(0.0) }
+    }
+}
+
+fn unknown<'a>(title: &str, known: impl Iterator<Item = &'a String>) -> Diagnostic {
+    let error =
+        Diagnostic::error("unknown-action", format!("{title} is no action of this problem"));
+    let close = known.filter(|other| other.len().abs_diff(title.len()) <= 8);
+    match close.map(|other| (strsim::levenshtein(title, other), other)).min() {
+        Some((distance, nearest)) if distance <= title.len() / 2 => {
+            error.help(format!("the nearest one is {nearest}"))
+        }
+        _ => error.help("check its name, and the number and types of its arguments"),
+    }
+}

@@ -1,0 +1,265 @@
+//! Reads a plan file, or the whole output of a planner with the plan somewhere in it.
+//!
+//! A line is a step if it starts with a time or a parenthesis, and a log line otherwise. A line
+//! that only nearly is a step is an error, so that no step is ever dropped in silence.
+
+use crate::source::{Diagnostic, FileId, Sources, Span};
+
+/// What planners print before a plan, in lower case. Of several plans the last one counts.
+const OPENINGS: [&str; 5] =
+    ["solution found", "found plan", "plan found with", "--plan #", "found legal plan"];
+const MAX_ERRORS: usize = 10;
+
+/// A plan whose actions are still names.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Written {
+    pub steps: Vec<WrittenStep>,
+    pub end: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct WrittenStep {
+    pub time: f64,
+    /// The action's name and arguments, in lower case.
+    pub call: (String, Vec<String>),
+    pub duration: Option<f64>,
+    pub span: Span,
+}
+
+/// Returns None after reporting the lines that cannot be read.
+pub fn read(sources: &Sources, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> Option<Written> {
+    let text = sources.text(file);
+    let (mut plan, mut errors) = (Written::default(), Vec::new());
+    let (mut offset, mut is_opened, mut first_log) = (0, false, None);
+    let mut earlier = None;
+    for line in text.split(['\n', '\r']) {
+        let code = line.split(';').next().unwrap_or(line).trim_end();
+        let mut cursor = Cursor { file, rest: code, end: offset + code.len() };
+        offset += line.len() + 1;
+        cursor.skip_blanks();
+        let whole = cursor.span_of_rest();
+        let is_log = match cursor.line(&mut plan) {
+            Ok(is_plan) => !is_plan,
+            Err(error) => {
+                errors.extend((errors.len() < MAX_ERRORS).then_some(error));
+                false
+            }
+        };
+        if !is_log {
+            continue;
+        }
+        let lower = line.to_lowercase();
+        if OPENINGS.iter().any(|opening| lower.contains(opening)) && !lower.contains("no ") {
+            // An opening that nothing follows is a summary of the plan above it.
+            let found = (std::mem::take(&mut plan), std::mem::take(&mut errors));
+            earlier = if found.0.steps.is_empty() { earlier } else { Some(found) };
+            is_opened = true;
+        } else if whole.start < whole.end {
+            first_log.get_or_insert(whole);
+        }
+    }
+    if let Some(found) = earlier.filter(|_| plan == Written::default() && errors.is_empty()) {
+        (plan, errors) = found;
+    }
+    if let Some(span) = first_log.filter(|_| !is_opened && plan == Written::default()) {
+        errors.extend(errors.is_empty().then(|| syntax("this file holds no plan", span)));
+    }
+    let is_readable = errors.is_empty();
+    diagnostics.append(&mut errors);
+    is_readable.then_some(plan)
+}
+
+fn syntax(message: &str, span: Span) -> Diagnostic {
+    Diagnostic::error("plan-syntax", message)
+        .at(span)
+        .help("a step is written `0.5: (name arguments)`, and `[2.0]` follows a durative one")
+}
+
+/// What is left of one line, without its comment.
+struct Cursor<'a> {
+    file: FileId,
+    rest: &'a str,
+    /// The offset in the file at which `rest` ends.
+    end: usize,
+}
+
+impl<'a> Cursor<'a> {
+    /// Adds what the line says to the plan. Returns false for a blank or log line.
+    fn line(&mut self, plan: &mut Written) -> Result<bool, Diagnostic> {
+        let whole = self.span_of_rest();
+        let resembles_step = self.rest.split_once(':').is_some_and(|(time, call)| {
+            let has_digit = time.contains(|c: char| c.is_ascii_digit());
+            has_digit && !time.trim().contains(' ') && call.trim_start().starts_with('(')
+        });
+        self.eat("step ");
+        let time = self.number();
+        let has_colon = time.is_some() && self.eat(":");
+        if !self.rest.starts_with('(') && !has_colon {
+            return match resembles_step {
+                true => Err(syntax("expected a time such as `0.5` before the colon", whole)),
+                false => Ok(false),
+            };
+        }
+        if self.eat("@planend") {
+            plan.end = time;
+        } else if self.rest.starts_with('-') && self.rest.to_lowercase().contains("waiting") {
+            self.take_while(|c| c != '[');
+            plan.end = self.duration()?.or(plan.end);
+        } else {
+            let is_clock = self.rest.starts_with(|c: char| c.is_ascii_digit());
+            if is_clock && self.rest.contains(':') {
+                return Ok(false); // a log line that starts with the time of day
+            }
+            loop {
+                self.step(time, plan)?;
+                if !self.rest.starts_with('(') {
+                    break;
+                }
+            }
+        }
+        match self.rest {
+            // LPG closes one parenthesis too many.
+            "" | ")" => Ok(true),
+            _ => Err(self.expected("the end of the line")),
+        }
+    }
+
+    fn step(&mut self, time: Option<f64>, plan: &mut Written) -> Result<(), Diagnostic> {
+        let from = self.span_of_rest();
+        let is_bracketed = self.eat("(");
+        let inside = self.take_while(|c| !"()[]".contains(c));
+        let mut words = inside.split_whitespace().map(str::to_lowercase);
+        let name = words.next().ok_or_else(|| self.expected("the name of an action"))?;
+        if is_bracketed && !self.eat(")") {
+            return Err(self.expected("`)`"));
+        }
+        plan.steps.push(WrittenStep {
+            time: time.unwrap_or(plan.steps.len() as f64),
+            call: (name, words.collect()),
+            duration: self.duration()?,
+            span: Span { end: self.span_of_rest().start, ..from },
+        });
+        Ok(())
+    }
+
+    fn duration(&mut self) -> Result<Option<f64>, Diagnostic> {
+        if !self.eat("[") {
+            return Ok(None);
+        }
+        // LPG writes `[D:2.0; C:0.1]`, whose second half reads as a comment.
+        let is_labelled = self.eat("d:");
+        let duration = self.number().ok_or_else(|| self.expected("a duration such as `2.0`"))?;
+        if self.eat("]") || is_labelled { Ok(Some(duration)) } else { Err(self.expected("`]`")) }
+    }
+
+    fn number(&mut self) -> Option<f64> {
+        let length = self.rest.find(|c| !"0123456789+-.eE".contains(c)).unwrap_or(self.rest.len());
+        let number = self.rest[..length].parse().ok().filter(|x: &f64| x.is_finite())?;
+        self.rest = &self.rest[length..];
+        // SMTPlan+ marks the numbers that it has rounded.
+        self.eat("?");
+        self.skip_blanks();
+        Some(number)
+    }
+
+    fn eat(&mut self, word: &str) -> bool {
+        let found = self.rest.get(..word.len()).is_some_and(|head| head.eq_ignore_ascii_case(word));
+        if found {
+            self.rest = &self.rest[word.len()..];
+            self.skip_blanks();
+        }
+        found
+    }
+
+    fn take_while(&mut self, test: impl Fn(char) -> bool) -> &'a str {
+        let taken;
+        (taken, self.rest) =
+            self.rest.split_at(self.rest.find(|c| !test(c)).unwrap_or(self.rest.len()));
+        taken
+    }
+
+    fn skip_blanks(&mut self) {
+        self.take_while(|c| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    }
+
+    fn span_of_rest(&self) -> Span {
+        Span { file: self.file, start: (self.end - self.rest.len()) as u32, end: self.end as u32 }
+    }
+
+    fn expected(&self, what: &str) -> Diagnostic {
+        syntax(&format!("expected {what}"), self.span_of_rest())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The plan in one line, or else the first error and the text that it underlines.
+    fn summary(text: &str) -> String {
+        let (mut sources, mut errors) = (Sources::default(), Vec::new());
+        let file = sources.add("plan", text);
+        let Some(plan) = read(&sources, file, &mut errors) else {
+            let span = errors[0].span.expect("a located error");
+            let place = &sources.text(file)[span.start as usize..span.end as usize];
+            return format!("{} at '{place}'", errors[0].message);
+        };
+        let steps = plan.steps.iter().map(|WrittenStep { time, call, duration, .. }| {
+            let duration = duration.map_or(String::new(), |duration| format!("+{duration}"));
+            format!("{time}{duration} {}({})", call.0, call.1.join(","))
+        });
+        steps.chain(plan.end.map(|end| format!("end {end}"))).collect::<Vec<_>>().join("; ")
+    }
+
+    #[test]
+    fn every_spelling_gives_the_same_steps() {
+        for text in [
+            "0.000: (fill a) [2.500]\n1.000: (go)\n",
+            "\u{feff}0 :( FILL  A )[ 2.5 ] ; why\r\n\r\n1e0:\t(Go)",
+            "0.0?:\t(fill\u{a0}a) [2.5?]\r1 (go)",
+            "0: (fill a) [D:2.50; C:0.1]\n1: (go))",
+            "(fill a) [2.5] (go)",
+            "step    0: FILL A [2.5]\n        1: GO\ntime spent: 0.1 seconds",
+            "12:30:01 started\nh (3 | 1.0)\n0: (fill a) [2.5]\n1: (go)\nStates: 7\n2 threads",
+            "; Plan found with metric 9\n0: (slow)\n(G)\n;;;; Solution Found\n0: (fill a) [2.5]\n1: (go)",
+            "0: (fill a) [2.5]\n1: (go)\nSolution found.",
+        ] {
+            assert_eq!(summary(text), "0+2.5 fill(a); 1 go()", "{text}");
+        }
+    }
+
+    #[test]
+    fn a_wait_sets_the_end() {
+        assert_eq!(summary("0: (go)\n7.5: @PlanEND "), "0 go(); end 7.5");
+        assert_eq!(summary("Found Plan:\n0: (go)\n0: -----waiting---- [4.0]"), "0 go(); end 4");
+        assert_eq!(summary("; nothing to do\n"), "");
+    }
+
+    #[test]
+    fn a_line_that_is_nearly_a_step_is_an_error() {
+        for (text, error) in [
+            ("0,5: (go)", "expected a time such as `0.5` before the colon at '0,5: (go)'"),
+            ("O.5: (go)", "expected a time such as `0.5` before the colon at 'O.5: (go)'"),
+            ("0: (go [1]", "expected `)` at '[1]'"),
+            ("0: (go) [1,5]", "expected `]` at ',5]'"),
+            ("0: (go) [x]", "expected a duration such as `2.0` at 'x]'"),
+            ("0: (go) 5", "expected the end of the line at '5'"),
+            ("0: ()", "expected the name of an action at ')'"),
+            ("No solution found\n", "this file holds no plan at 'No solution found'"),
+        ] {
+            assert_eq!(summary(text), error);
+        }
+    }
+
+    #[test]
+    fn any_text_gives_a_plan_or_a_located_error() {
+        let pieces =
+            ["0", ".5", "e", "-", ":", "(", ")", "[", "]", " ", "\n", "é", ";", "@PlanEND"];
+        let mut random = fastrand::Rng::with_seed(2);
+        let errors = (0..5000).filter(|_| {
+            let text: String = (0..12).map(|_| pieces[random.usize(..pieces.len())]).collect();
+            summary(&text).contains(" at '")
+        });
+        assert!((1..5000).contains(&errors.count()));
+    }
+}

@@ -1,0 +1,74 @@
+//! A plan as text or JSON.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::plans::{Operator, Plan, decimal, round};
+use crate::task::Task;
+
+/// The competitions' format, which VAL and editors read.
+pub fn ipc(task: &Task, plan: &Plan, cost: f64) -> String {
+    let mut text = format!("; Makespan: {}\n", figure(plan.makespan()));
+    if task.metric.is_some() && cost.is_finite() {
+        let _ = writeln!(text, "; Cost: {}", figure(cost));
+    }
+    text += &steps(task, plan, false);
+    if let Some(end) = plan.end {
+        let _ = writeln!(text, "{}: @PlanEND", decimal(end));
+    }
+    text
+}
+
+/// POPF's format, which ROSPlan and PlanSys2 read. It cannot say that the plan ends with a wait.
+pub fn popf(task: &Task, plan: &Plan, cost: f64, elapsed: Duration) -> String {
+    let cost = figure(if cost.is_finite() { cost } else { plan.makespan() });
+    let seconds = elapsed.as_secs_f64();
+    format!(";;;; Solution Found\n; Cost: {cost}\n; Time {seconds:.2}\n{}", steps(task, plan, true))
+}
+
+/// One object for each step. An instant action has a null duration.
+pub fn json(task: &Task, plan: &Plan) -> Value {
+    let steps = plan.steps.iter().map(|step| {
+        let head = step.operator.head(task);
+        let duration = matches!(step.operator, Operator::Durative(_)).then_some(step.duration);
+        let arguments: Vec<&str> = head.arguments.iter().map(|object| &*task.objects[object.0 as usize]).collect();
+        json!({"time": step.time, "action": &*head.name, "arguments": arguments, "duration": duration})
+    });
+    steps.collect()
+}
+
+/// A computed number, without the noise in its last digits.
+pub fn figure(value: f64) -> String {
+    if value.is_finite() { decimal(round(value, 9)) } else { "undefined".to_owned() }
+}
+
+/// Sorted numbers with their runs joined, as in `0-3, 7`.
+pub fn ranges(numbers: &[usize]) -> String {
+    let runs = numbers.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    });
+    runs.collect::<Vec<_>>().join(", ")
+}
+
+fn steps(task: &Task, plan: &Plan, with_every_duration: bool) -> String {
+    let mut text = String::new();
+    for step in &plan.steps {
+        let _ = write!(text, "{}: {}", decimal(step.time), task.title(step.operator.head(task)));
+        if with_every_duration || matches!(step.operator, Operator::Durative(_)) {
+            let _ = write!(text, " [{}]", decimal(step.duration));
+        }
+        text.push('\n');
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn consecutive_bounds_are_joined() {
+        assert_eq!(super::ranges(&[0, 1, 2, 3, 7, 9, 10]), "0-3, 7, 9-10");
+    }
+}
