@@ -1,0 +1,17 @@
+(define (domain generator-nonlinear)
+  (:requirements :typing :fluents :durative-actions :continuous-effects)
+  (:types tank)
+  (:predicates (full ?t - tank) (ran))
+  (:functions (fuel) (capacity) (runtime) (ptime ?t - tank))
+  (:durative-action generate
+    :parameters ()
+    :duration (= ?duration (runtime))
+    :condition (over all (>= (fuel) 0))
+    :effect (and (decrease (fuel) (* #t 1)) (at end (ran))))
+  (:durative-action refuel
+    :parameters (?t - tank)
+    :duration (= ?duration 10)
+    :condition (and (at start (full ?t)) (over all (<= (fuel) (capacity))))
+    :effect (and (at start (not (full ?t)))
+                 (increase (ptime ?t) (* #t 1))
+                 (increase (fuel) (* #t (* 0.1 (* (ptime ?t) (ptime ?t))))))))

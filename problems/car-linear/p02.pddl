@@ -1,0 +1,6 @@
+(define (problem levels-2)
+  (:domain car-linear)
+  (:objects by1 by2 - level)
+  (:init (= (d) 0) (= (v) 0) (= (a) 0) (= (clock) 0) (= (limit) 2)
+         (= (size by1) 1) (= (size by2) 2))
+  (:goal (and (parked) (>= (d) 30) (<= (d) 31) (<= (clock) 50))))

@@ -1,0 +1,6 @@
+(define (problem levels-3)
+  (:domain car-linear)
+  (:objects by1 by2 by3 - level)
+  (:init (= (d) 0) (= (v) 0) (= (a) 0) (= (clock) 0) (= (limit) 3)
+         (= (size by1) 1) (= (size by2) 2) (= (size by3) 3))
+  (:goal (and (parked) (>= (d) 30) (<= (d) 31) (<= (clock) 50))))

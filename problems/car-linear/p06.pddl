@@ -1,0 +1,6 @@
+(define (problem levels-6)
+  (:domain car-linear)
+  (:objects by1 by2 by3 by4 by5 by6 - level)
+  (:init (= (d) 0) (= (v) 0) (= (a) 0) (= (clock) 0) (= (limit) 6)
+         (= (size by1) 1) (= (size by2) 2) (= (size by3) 3) (= (size by4) 4) (= (size by5) 5) (= (size by6) 6))
+  (:goal (and (parked) (>= (d) 30) (<= (d) 31) (<= (clock) 50))))

@@ -1,0 +1,6 @@
+(define (problem levels-1)
+  (:domain car-nonlinear)
+  (:objects by1 - level)
+  (:init (= (d) 0) (= (v) 0) (= (a) 0) (= (clock) 0) (= (limit) 1)
+         (= (size by1) 1))
+  (:goal (and (parked) (>= (d) 30) (<= (d) 31) (<= (clock) 50))))

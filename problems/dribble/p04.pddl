@@ -1,0 +1,6 @@
+(define (problem dribbles-4)
+  (:domain dribble)
+  (:objects f0 f1 f2 f4 - push)
+  (:init (= (x) 1) (= (v) 0) (= (bounces) 0) (= (dribbles) 0)
+         (= (force f0) 0) (= (force f1) 1) (= (force f2) 2) (= (force f4) 4))
+  (:goal (and (>= (x) 1.5) (<= (x) 3.0) (= (dribbles) 4) (= (bounces) 4))))

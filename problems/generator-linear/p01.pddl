@@ -1,0 +1,6 @@
+(define (problem tanks-1)
+  (:domain generator-linear)
+  (:objects tank1 - tank)
+  (:init (= (fuel) 990) (= (capacity) 1600) (= (runtime) 1000)
+         (full tank1))
+  (:goal (ran)))

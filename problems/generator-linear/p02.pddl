@@ -1,0 +1,7 @@
+(define (problem tanks-2)
+  (:domain generator-linear)
+  (:objects tank1 tank2 - tank)
+  (:init (= (fuel) 970) (= (capacity) 1600) (= (runtime) 1000)
+         (full tank1)
+         (full tank2))
+  (:goal (ran)))

@@ -1,0 +1,4 @@
+(define (problem tanks-0)
+  (:domain generator-nonlinear)
+  (:init (= (fuel) 1010) (= (capacity) 1600) (= (runtime) 1000))
+  (:goal (ran)))

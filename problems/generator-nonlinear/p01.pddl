@@ -1,0 +1,6 @@
+(define (problem tanks-1)
+  (:domain generator-nonlinear)
+  (:objects tank1 - tank)
+  (:init (= (fuel) 977) (= (capacity) 1600) (= (runtime) 1000)
+         (full tank1) (= (ptime tank1) 0))
+  (:goal (ran)))

@@ -1,0 +1,7 @@
+(define (problem tanks-2)
+  (:domain generator-nonlinear)
+  (:objects tank1 tank2 - tank)
+  (:init (= (fuel) 944) (= (capacity) 1600) (= (runtime) 1000)
+         (full tank1) (= (ptime tank1) 0)
+         (full tank2) (= (ptime tank2) 0))
+  (:goal (ran)))

@@ -1,0 +1,8 @@
+(define (problem tanks-3)
+  (:domain generator-nonlinear)
+  (:objects tank1 tank2 tank3 - tank)
+  (:init (= (fuel) 911) (= (capacity) 1600) (= (runtime) 1000)
+         (full tank1) (= (ptime tank1) 0)
+         (full tank2) (= (ptime tank2) 0)
+         (full tank3) (= (ptime tank3) 0))
+  (:goal (ran)))

@@ -1,0 +1,8 @@
+//! End-to-end tests of the `plan` binary. They are one test binary, so that they link once.
+
+mod exit_codes;
+mod output;
+mod planning;
+mod support;
+mod validation;
+mod views;

@@ -1,0 +1,66 @@
+//! The bundled problems and the semantics cases get plans that are valid, or rightly none.
+
+use std::path::Path;
+
+use crate::support::{Scratch, list, plan, read, solve};
+
+fn text(path: &Path) -> &str {
+    path.to_str().unwrap()
+}
+
+fn gets_a_valid_plan(domain: &str, problem: &str) {
+    let scratch = Scratch::new();
+    let found = scratch.path("found.plan");
+    println!("{problem}");
+    let run = solve(&[domain, problem, &found], &[]).exits(0);
+    assert_eq!(run.stdout, read(&found));
+    let verdict = plan(&["validate", domain, problem, &found]).exits(0);
+    assert!(!verdict.stderr.contains("tolerance"), "{}", verdict.stderr);
+}
+
+#[test]
+fn the_smallest_bundled_problems_are_solved() {
+    let domains = list("domains");
+    assert_eq!(domains.len(), 5);
+    for domain in domains {
+        for problem in &list(Path::new("problems").join(domain.file_stem().unwrap()))[..3] {
+            gets_a_valid_plan(text(&domain), text(problem));
+        }
+    }
+}
+
+#[test]
+fn each_semantics_case_is_solved_and_its_known_plan_is_valid() {
+    let mut cases = list("tests/semantics");
+    cases.retain(|case| case.join("p01.pddl").exists());
+    assert_eq!(cases.len(), 12);
+    for case in cases {
+        let [domain, problem, known] =
+            ["domain.pddl", "p01.pddl", "p01.plan"].map(|f| case.join(f));
+        plan(&["validate", text(&domain), text(&problem), text(&known)]).exits(0);
+        gets_a_valid_plan(text(&domain), text(&problem));
+    }
+}
+
+#[test]
+fn no_semantics_case_without_a_plan_gets_one() {
+    let mut cases = list("tests/semantics");
+    cases.retain(|case| case.join("noplan01.pddl").exists());
+    assert_eq!(cases.len(), 6);
+    for case in cases {
+        let [domain, problem] = ["domain.pddl", "noplan01.pddl"].map(|file| case.join(file));
+        let run = plan(&[text(&domain), text(&problem), "--threads", "1", "--time-limit", "1"]);
+        assert!(
+            matches!(run.code, Some(11 | 12 | 23)) && run.stdout.is_empty(),
+            "{case:?} {run:?}"
+        );
+    }
+}
+
+#[test]
+fn equal_runs_on_one_thread_print_equal_plans() {
+    let files = ["domains/car-nonlinear.pddl", "problems/car-nonlinear/p03.pddl"];
+    let [first, second, third] = [(); 3].map(|()| solve(&files, &["--seed", "7"]).exits(0).stdout);
+    assert!(first.contains("(stop)"));
+    assert_eq!([&first, &first], [&second, &third]);
+}

@@ -1,0 +1,143 @@
+//! `plan validate`, one rule at a time.
+
+use crate::support::{Run, Scratch, plan};
+
+fn validate_with(domain: &str, problem: &str, steps: &str, flags: &[&str]) -> Run {
+    let scratch = Scratch::new();
+    let files = [scratch.model(domain, problem), scratch.file("steps.plan", steps)];
+    plan(&[&["validate", &files[0], &files[1]], flags].concat())
+}
+
+fn validate(domain: &str, problem: &str, steps: &str) -> Run {
+    validate_with(domain, problem, steps, &[])
+}
+
+const TANK: &str = "(:predicates (open) (done)) (:functions (x))
+    (:action open :precondition (not (open)) :effect (open))
+    (:action take :precondition (>= (x) 4) :effect (done))
+    (:process fill :precondition (open) :effect (increase (x) (* #t 2)))";
+const EMPTY: &str = "(:init (= (x) 0)) (:goal (done))";
+
+#[test]
+fn a_failure_names_the_condition_the_time_and_the_values() {
+    let run = validate(TANK, EMPTY, "0: (open)\n1.5: (take)").exits(1);
+    assert_eq!(run.stdout, "Plan invalid\n");
+    run.says("at time 1.5, the condition of (take) does not hold")
+        .says("(>= (x) 4) is false with (x) = 3")
+        .says("model.pddl:3:")
+        .says("line 2 of");
+    let json = validate_with(TANK, EMPTY, "0: (open)\n1.5: (take)", &["--format", "json"]).json();
+    assert_eq!(json["status"], "invalid");
+    assert_eq!(json["failure"], serde_json::json!({"time": 1.5, "step": 1}));
+    validate(TANK, EMPTY, "0: (open)").exits(1).says("the goal does not hold: (done) is false");
+}
+
+#[test]
+fn slack_is_allowed_with_a_warning() {
+    let exact = validate(TANK, EMPTY, "0: (open)\n2: (take)").exits(0);
+    assert_eq!((&*exact.stdout, &*exact.stderr), ("Plan valid\nMakespan: 2.000\n", ""));
+    validate(TANK, EMPTY, "0: (open)\n1.99996: (take)").exits(0).says("only within tolerance");
+    validate(TANK, EMPTY, "0: (open)\n1.9999: (take)").exits(1);
+}
+
+#[test]
+fn large_numbers_get_no_more_slack_than_small_ones() {
+    let domain = TANK.replace("(x) 4", "(x) 4000000");
+    validate(&domain, EMPTY, "0: (open)\n2000000: (take)").exits(0);
+    validate(&domain, EMPTY, "0: (open)\n1999999.9995: (take)").exits(1);
+}
+
+#[test]
+fn a_step_that_is_no_action_makes_the_plan_invalid() {
+    validate(TANK, EMPTY, "0: (opne)").exits(1).says("(opne) is no action").says("steps.plan:1:");
+    validate(TANK, EMPTY, "-1: (open)").exits(1).says("negative");
+    validate(TANK, EMPTY, "0: (open").exits(31).says("expected `)`");
+}
+
+#[test]
+fn steps_that_interfere_have_to_be_apart() {
+    let domain = "(:predicates (p) (q)) (:functions (n))
+        (:action set :effect (p)) (:action use :precondition (p) :effect (q))
+        (:action count :effect (increase (n) 1))";
+    let problem = "(:init (= (n) 0) (at 5 (p))) (:goal (and (q) (>= (n) 0)))";
+    let with = |steps, flags: &[&str]| validate_with(domain, problem, steps, flags);
+    with("0: (set)\n0: (use)", &[]).exits(1).says("(set) and (use) interfere");
+    with("0: (set)\n0: (use)", &["--epsilon", "0"]).exits(0);
+    with("0: (use)\n0: (set)", &["--epsilon", "0"]).exits(1).says("(p) is false");
+    with("0: (set)\n0.0001: (use)", &[]).exits(0);
+    with("0.02: (set)\n0.029: (use)", &["--epsilon", "0.01"]).exits(1).says("0.009 apart");
+    with("0.02: (set)\n0.03: (use)", &["--epsilon", "0.01"]).exits(0);
+    with("0: (set)\n0: (set)\n0: (count)\n0: (count)\n1: (use)\n1: (use)", &[]).exits(0);
+    with("5: (use)", &[]).exits(1).says("timed initial literal");
+    with("5: (use)", &["--epsilon", "0"]).exits(0);
+}
+
+/// `x` starts at `x0` with speed `v0`, and accelerates at 2 while the action runs.
+fn sweep(invariant: &str, x0: f64, v0: f64, duration: f64) -> Run {
+    let domain = format!(
+        "(:predicates (done)) (:functions (x) (v))
+         (:durative-action sweep :parameters () :duration (<= ?duration 5)
+           :condition (over all {invariant})
+           :effect (and (increase (x) (* #t (v))) (increase (v) (* #t 2)) (at end (done))))"
+    );
+    let problem = format!("(:init (= (x) {x0}) (= (v) {v0})) (:goal (done))");
+    validate(&domain, &problem, &format!("0: (sweep) [{duration}]"))
+}
+
+#[test]
+fn an_invariant_holds_between_happenings() {
+    sweep("(>= (x) 0)", 0.75, -2.0, 2.0).exits(1).says("at time 0.5").says("`over all`");
+    assert_eq!(sweep("(>= (x) 0)", 1.0, -2.0, 2.0).exits(0).stderr, "");
+    sweep("(or (<= (x) 1) (>= (x) 1.1))", 0.0, 0.0, 2.0).exits(1).says("at time 1.0");
+}
+
+#[test]
+fn a_strict_invariant_may_touch_its_bound_only_at_the_ends() {
+    assert_eq!(sweep("(> (x) 0)", 0.0, 0.0, 2.0).exits(0).stderr, "");
+    assert_eq!(sweep("(< (x) 4)", 0.0, 0.0, 2.0).exits(0).stderr, "");
+    sweep("(> (x) 0)", 1.0, -2.0, 2.0).exits(0).says("only within tolerance");
+    sweep("(> (x) 0)", 0.0, -1.0, 2.0).exits(1);
+}
+
+#[test]
+fn durations_are_checked() {
+    sweep("(>= (x) 0)", 0.0, 0.0, 5.0005).exits(0).says("only within tolerance");
+    sweep("(>= (x) 0)", 0.0, 0.0, 5.01).exits(1).says("?duration = 5.01");
+}
+
+#[test]
+fn a_constraint_holds_at_every_moment() {
+    let domain = format!("{TANK} (:constraint low :parameters () :condition (<= (x) 5))");
+    validate(&domain, EMPTY, "0: (open)\n2.5: (take)").exits(0);
+    validate(&domain, EMPTY, "0: (open)\n3: (take)").exits(1).says("at time 2.5").says("(low)");
+}
+
+#[test]
+fn an_event_fires_before_an_action_at_its_moment() {
+    let spill = "(:event spill :precondition (>= (x) 6) :effect (assign (x) 0))";
+    let domain = format!("{TANK} {spill}");
+    validate(&domain, EMPTY, "0: (open)\n2.999: (take)").exits(0);
+    validate(&domain, EMPTY, "0: (open)\n3: (take)").exits(1).says("(x) = 0");
+    validate(&domain, EMPTY, "0: (open)\n3002: (take)").exits(0);
+}
+
+#[test]
+fn an_endless_cascade_is_an_error_in_the_model() {
+    let domain = format!("{TANK} (:event grow :precondition (>= (x) 1) :effect (increase (x) 1))");
+    validate(&domain, EMPTY, "0: (open)\n2: (take)").exits(31).says("(grow) never stops firing");
+}
+
+#[test]
+fn chattering_and_divergence_end_the_simulation() {
+    let nudge = "(:event nudge :precondition (>= (x) 1) :effect (decrease (x) 0.0000001))";
+    validate(&format!("{TANK} {nudge}"), EMPTY, "0: (open)\n99: (take)").exits(1).says("(nudge)");
+    let blow_up = TANK.replace("#t 2", "#t (+ 1 (* (x) (x)))");
+    validate(&blow_up, EMPTY, "0: (open)\n2: (take)").exits(1).says("at time 1.5707");
+}
+
+#[test]
+fn a_step_means_whichever_action_of_its_name_is_applicable() {
+    let domain = "(:predicates (a) (b) (c))
+        (:action go :precondition (b) :effect (c)) (:action go :precondition (a) :effect (b))";
+    validate(domain, "(:init (a)) (:goal (c))", "(go)\n(go)").exits(0);
+}
