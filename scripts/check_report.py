@@ -1,0 +1,81 @@
+"""Opens reports in headless Chromium and uses them: check_report.py PLAN_BINARY."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import Page, expect, sync_playwright
+
+ROOT = Path(__file__).resolve().parent.parent
+GENERATOR = [ROOT / "domains/generator-linear.pddl", ROOT / "problems/generator-linear/p01.pddl"]
+
+
+def open_report(page: Page, report: Path, *arguments: str | Path, exit_code: int = 0) -> None:
+    command = [sys.argv[1], *arguments, "--report", report]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == exit_code, done.stderr
+    page.goto(report.as_uri())
+
+
+def check_hover_and_zoom(page: Page, folder: Path) -> None:
+    steps = folder / "<img src=x onerror=alert(1)>.plan"
+    steps.write_text("0: (generate) [1000]\n900: (refuel tank1) [10]\n")
+    open_report(page, folder / "valid.html", "validate", *GENERATOR, steps)
+    expect(page.locator("#title")).to_contain_text(steps.name)
+    expect(page.locator(".limit text")).to_have_text(["generate: ≥ 0", "refuel: ≤ 1600"])
+
+    page.locator(".fluents .row > svg").hover()
+    time, fuel = (float(line.split()[-1]) for line in page.inner_text("#tip").splitlines())
+    assert 400 < time < 600 and abs(fuel - (990 - time)) < 0.01, (time, fuel)
+
+    expect(page.locator(".mark")).to_have_count(2)
+    page.mouse.down()
+    page.mouse.move(500, 200)
+    page.mouse.up()
+    expect(page.locator(".mark")).to_have_count(1)
+    page.click("#reset")
+    expect(page.locator(".mark")).to_have_count(2)
+
+
+def check_failure(page: Page, folder: Path) -> None:
+    steps = folder / "dry.plan"
+    steps.write_text("0: (generate) [1000]\n")
+    open_report(page, folder / "invalid.html", "validate", *GENERATOR, steps, exit_code=1)
+    expect(page.locator("#failure")).to_contain_text("at time 990")
+    expect(page.locator(".blamed")).to_have_count(1)
+
+
+def check_groups_and_filter(page: Page, folder: Path) -> None:
+    tanks = [f"t{index}" for index in range(200)]
+    problem, steps = folder / "many.pddl", folder / "many.plan"
+    problem.write_text(
+        f"(define (problem many) (:domain generator-nonlinear) (:objects {' '.join(tanks)} - tank)"
+        "(:init (= (fuel) 0) (= (capacity) 9999) (= (runtime) 1)"
+        f"{''.join(f'(full {tank}) (= (ptime {tank}) 0)' for tank in tanks)}) (:goal (and)))"
+    )
+    steps.write_text("".join(f"{time}: (refuel {tank}) [10]\n" for time, tank in enumerate(tanks)))
+    domain = ROOT / "domains/generator-nonlinear.pddl"
+    open_report(page, folder / "many.html", "validate", domain, problem, steps)
+    expect(page.locator("#rows .row")).to_have_count(3)
+    page.get_by_text("refuel × 200").click()
+    expect(page.locator("#rows .row")).to_have_count(203)
+    page.fill("#filter", "T199")
+    expect(page.locator("#rows .label span")).to_have_text(["(refuel t199)", "(ptime t199)"])
+
+
+def main() -> None:
+    complaints: list[str] = []
+    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(error.message))
+        for check in (check_hover_and_zoom, check_failure, check_groups_and_filter):
+            check(page, Path(folder))
+    assert not complaints, complaints
+    print("the reports work in Chromium")
+
+
+if __name__ == "__main__":
+    main()
