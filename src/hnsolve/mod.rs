@@ -1,6 +1,9 @@
 //! Searches a network for a run that reaches its goal.
 
+mod bounded;
 pub mod informed;
+
+pub use bounded::{Answer, BoundedSearch, BoundedSettings, SharedRefutations};
 
 /// What proposes runs to the solver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

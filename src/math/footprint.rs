@@ -1,5 +1,7 @@
 //! What a jump reads and writes, and so which jumps may share an instant.
 
+use std::collections::BTreeMap;
+
 use super::{Definition, Effect, Flag, Formula, UpdateKind, Var};
 
 const READ: u8 = 1;
@@ -70,9 +72,31 @@ impl Footprint {
         let mut others = other.0.iter().peekable();
         self.0.iter().any(|&(place, ways)| {
             while others.next_if(|touch| touch.0 < place).is_some() {}
-            others.peek().is_some_and(|touch| {
-                touch.0 == place && !matches!(touch.1 | ways, READ | SET | CLEAR | ADD)
-            })
+            others.peek().is_some_and(|touch| touch.0 == place && !commute(touch.1, ways))
         })
     }
+
+    /// The same relation without going through all pairs. In each entry, every footprint of the
+    /// first list interferes with every one of the second, and all that interfere meet in some entry.
+    pub fn rivalries(all: &[Self]) -> Vec<(Vec<usize>, Vec<usize>)> {
+        let mut users = BTreeMap::<Place, BTreeMap<u8, Vec<usize>>>::new();
+        for (index, footprint) in all.iter().enumerate() {
+            for &(place, ways) in &footprint.0 {
+                let class = if commute(ways, ways) { ways } else { ASSIGN };
+                users.entry(place).or_default().entry(class).or_default().push(index);
+            }
+        }
+        let mut rivalries = Vec::new();
+        for classes in users.values() {
+            for (&class, members) in classes {
+                let clashing = classes.iter().filter(|(other, _)| !commute(class, **other));
+                rivalries.push((members.clone(), clashing.flat_map(|c| c.1).copied().collect()));
+            }
+        }
+        rivalries
+    }
+}
+
+fn commute(ways: u8, other: u8) -> bool {
+    matches!(ways | other, READ | SET | CLEAR | ADD)
 }

@@ -4,6 +4,7 @@ mod conflict;
 mod icp;
 mod linear;
 mod path;
+pub mod sat;
 #[cfg(test)]
 mod tests;
 mod theory;
