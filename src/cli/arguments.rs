@@ -74,6 +74,9 @@ pub struct Solve {
     pub format: Format,
     #[command(flatten)]
     pub views: Views,
+    /// Prove the plan valid with interval arithmetic, and say how far each step can slip
+    #[arg(long, help_heading = "Output")]
+    pub certify: bool,
     /// Print where the time went
     #[arg(long, help_heading = "Output")]
     pub stats: bool,
@@ -170,6 +173,9 @@ pub struct Validate {
     /// Demand this much time between steps that interfere [default: any, but not none]
     #[arg(long, value_name = "E", value_parser = not_negative)]
     pub epsilon: Option<f64>,
+    /// Prove the plan valid with interval arithmetic, and say how far each step can slip
+    #[arg(long)]
+    pub certify: bool,
     #[command(flatten)]
     pub verdict: Verdict,
     #[command(flatten)]

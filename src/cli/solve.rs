@@ -13,7 +13,8 @@ use super::supervisor::{Stage, Watch};
 use crate::math::Tolerance;
 use crate::pddl;
 use crate::planner::{self, Options, Outcome, Progress, Solution, Status};
-use crate::plans::{Rules, decimal, round};
+use crate::plans::{Rules, certify, decimal, round};
+use crate::report::certificate;
 use crate::report::listing::{self, figure, ranges};
 use crate::source::Diagnostic;
 use crate::task::Task;
@@ -136,6 +137,13 @@ impl Search<'_> {
             let message = format!("the goal holds only after waiting until {}", decimal(end));
             let warning = Diagnostic::warning("final-wait", message);
             console.diagnostics.push(warning.help("the popf format cannot say so"));
+        }
+        if self.job.certify {
+            let proof = certify(self.task, &solution.plan, solution.epsilon, &self.watch.cancel);
+            // Readers of the popf format take every line after the header for a step.
+            reply.text.insert_str(0, &certificate::text(self.task, &solution.plan, &proof, "; "));
+            certificate::add_json(&proof, &mut reply.json);
+            console.diagnostics.extend(proof.doubt);
         }
         let rules = Rules { epsilon: solution.epsilon, tolerance: Tolerance::TIGHT };
         let written =

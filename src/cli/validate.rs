@@ -8,7 +8,9 @@ use super::arguments::Validate;
 use super::console::{Console, Reply};
 use super::exit::Exit;
 use super::files;
+use crate::budget::Cancel;
 use crate::plans::{self, Validated};
+use crate::report::certificate;
 use crate::report::listing::figure;
 
 pub fn run(job: &Validate, console: &mut Console) -> Result<Reply, Exit> {
@@ -37,7 +39,14 @@ pub fn run(job: &Validate, console: &mut Console) -> Result<Reply, Exit> {
             if task.metric.is_some() {
                 text += &format!("Cost: {}\n", figure(*cost));
             }
-            let json = json!({"status": "valid", "makespan": makespan, "cost": cost});
+            let mut json = json!({"status": "valid", "makespan": makespan, "cost": cost});
+            if job.certify {
+                let (plan, epsilon) = (&judgement.plan, judgement.rules.epsilon);
+                let proof = plans::certify(&task, plan, epsilon, &Cancel::default());
+                text += &certificate::text(&task, plan, &proof, "");
+                certificate::add_json(&proof, &mut json);
+                console.diagnostics.extend(proof.doubt);
+            }
             Reply { exit: Exit::Success, text, json }
         }
         Err(failure) if failure.is_model_fault() => {
@@ -51,6 +60,9 @@ pub fn run(job: &Validate, console: &mut Console) -> Result<Reply, Exit> {
             }
             console.diagnostics.push(why);
             invalid.json = json!({"failure": {"time": failure.time, "step": failure.step()}});
+            if job.certify {
+                invalid.json["certified"] = json!(false);
+            }
             invalid
         }
     };

@@ -1,5 +1,6 @@
 //! What a person sees.
 
+pub mod certificate;
 pub mod diagnostics;
 pub mod listing;
 mod page;

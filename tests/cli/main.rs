@@ -1,5 +1,6 @@
 //! End-to-end tests of the `plan` binary. They are one test binary, so that they link once.
 
+mod certification;
 mod exit_codes;
 mod output;
 mod planning;

@@ -20,9 +20,12 @@ pub use tightest::Tightest;
 
 use super::{Plan, Rules, validate};
 use crate::budget::{Budget, Cancel};
+use crate::math::Tolerance;
 use crate::source::Diagnostic;
 use crate::task::Task;
 
+/// Equalities get what VAL gives them. Inequalities get nothing beyond rounding.
+const TOLERANCE: Tolerance = Tolerance { inequality: 0.0, ..Rules::SLACK };
 /// The work that one proof may take.
 const EFFORT: u64 = 30_000_000;
 
@@ -36,13 +39,13 @@ pub struct Certificate {
     pub slack: Vec<Slack>,
 }
 
-pub fn certify(task: &Task, plan: &Plan, rules: Rules, cancel: &Cancel) -> Certificate {
+/// `epsilon` is the least time between happenings that interfere.
+pub fn certify(task: &Task, plan: &Plan, epsilon: f64, cancel: &Cancel) -> Certificate {
+    let rules = Rules { epsilon, tolerance: TOLERANCE };
     if let Err(failure) = validate(task, plan, rules) {
-        return Certificate {
-            doubt: Some(failure.diagnostic(task)),
-            tightest: None,
-            slack: Vec::new(),
-        };
+        let Diagnostic { message, span, .. } = failure.diagnostic(task);
+        let doubt = Some(Diagnostic { span, ..not_certified(&message) });
+        return Certificate { doubt, tightest: None, slack: Vec::new() };
     }
     let proof = prover::prove(task, plan, rules, Budget::new(EFFORT, cancel));
     let slack = slack::measure(task, plan, rules, cancel).unwrap_or_default();
@@ -50,4 +53,8 @@ pub fn certify(task: &Task, plan: &Plan, rules: Rules, cancel: &Cancel) -> Certi
         Ok(tightest) => Certificate { doubt: None, tightest, slack },
         Err(doubt) => Certificate { doubt: Some(doubt), tightest: None, slack },
     }
+}
+
+fn not_certified(why: &str) -> Diagnostic {
+    Diagnostic::warning("not-certified", format!("the plan is not certified: {why}"))
 }

@@ -1,14 +1,12 @@
 //! How far each step's time can slip, found by validating the plan with that one step moved.
 
-use rayon::prelude::*;
-
 use crate::budget::Cancel;
 use crate::plans::agenda::{Entry, agenda};
 use crate::plans::{Plan, Rules, round, validate};
 use crate::task::Task;
 
 /// A shorter slip counts as none.
-const LEAST: f64 = 1e-7;
+const LEAST: f64 = 1e-6;
 /// The first slip that is tried on the way out.
 const FIRST: f64 = 1e-3;
 /// The happenings that may be simulated for one plan, and the bounds on the validations that this
@@ -28,9 +26,8 @@ pub fn measure(task: &Task, plan: &Plan, rules: Rules, cancel: &Cancel) -> Optio
     let entries = agenda(task, plan);
     let probes =
         (HAPPENINGS / (1 + 2 * plan.steps.len() * entries.len())).clamp(PROBES.0, PROBES.1);
-    let limits: Vec<Slack> =
-        (0..plan.steps.len()).map(|step| limits(task, plan, &entries, step, rules)).collect();
-    let each = limits.par_iter().enumerate().map(|(step, limit)| {
+    let each = (0..plan.steps.len()).map(|step| {
+        let limit = limits(task, plan, &entries, step, rules);
         let mut moved = plan.clone();
         let mut reach = |sign: f64, limit: f64| {
             search(limit, probes, |slip| {
@@ -63,7 +60,7 @@ fn limits(task: &Task, plan: &Plan, entries: &[Entry], step: usize, rules: Rules
 /// The longest slip up to `limit` that is found valid before one is found invalid. A third of the
 /// probes go out in growing strides, and the rest close in on the first failure.
 fn search(limit: f64, probes: usize, mut is_valid: impl FnMut(f64) -> bool) -> f64 {
-    let limit = round(limit, 9);
+    let limit = (limit / LEAST + 1e-4).floor() * LEAST;
     if limit < LEAST {
         return 0.0;
     }
@@ -79,7 +76,7 @@ fn search(limit: f64, probes: usize, mut is_valid: impl FnMut(f64) -> bool) -> f
         }
         valid = slip;
     }
-    let Some(mut invalid) = invalid else { return limit };
+    let Some(mut invalid) = invalid else { return round(limit, 9) };
     for _ in 0..left {
         if invalid - valid <= 1e-3 * valid || invalid < 2.0 * LEAST {
             break;

@@ -1,5 +1,6 @@
 //! An enclosure of the state, and the jumps that change it.
 
+use super::not_certified;
 use super::probe::Probe;
 use crate::math::enclosure::Region;
 use crate::math::{
@@ -57,8 +58,7 @@ impl<'a> State<'a> {
 
     /// The end of a proof, at `time`.
     pub fn doubt(time: f64, what: &str, span: Option<Span>) -> Diagnostic {
-        let message = format!("the plan is not certified: at time {}, {what}", short(time));
-        Diagnostic { span, ..Diagnostic::warning("not-certified", message) }
+        Diagnostic { span, ..not_certified(&format!("at time {}, {what}", short(time))) }
     }
 
     pub fn undecided(&self, time: f64, part: &Formula, span: Option<Span>) -> Diagnostic {

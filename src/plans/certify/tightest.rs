@@ -5,7 +5,6 @@ use super::probe::{Probe, allowance};
 use super::state::State;
 use crate::math::enclosure::Tube;
 use crate::math::{Formula, Interval, Relation};
-use crate::source::Span;
 
 /// How often the stretch with the least margin of an invariant is halved.
 const REFINEMENTS: usize = 40;
@@ -14,7 +13,6 @@ const REFINEMENTS: usize = 40;
 pub struct Tightest {
     /// As in ``(>= (fuel) 0) in the `over all` condition of (generate)``.
     pub condition: String,
-    pub span: Span,
     pub time: f64,
     /// A lower bound on how far the two sides are from failing, in their own unit.
     pub margin: f64,
@@ -50,8 +48,7 @@ impl Obligation {
     fn note(&self, margin: f64, time: f64, state: &State, tightest: &mut Option<Tightest>) {
         if margin.max(0.0) < least(tightest) {
             let condition = self.describe(state);
-            *tightest =
-                Some(Tightest { condition, span: self.span, time, margin: margin.max(0.0) });
+            *tightest = Some(Tightest { condition, time, margin: margin.max(0.0) });
         }
     }
 
