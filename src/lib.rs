@@ -46,5 +46,9 @@ mod library;
 #[doc(hidden)]
 pub mod cli;
 
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
+
 pub use budget::Cancel;
 pub use library::{Error, ErrorKind, Options, Plan, Problem, Step, Validation};

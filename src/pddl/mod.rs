@@ -13,6 +13,8 @@ mod parentheses;
 mod read;
 mod strata;
 mod syntax;
+#[cfg(test)]
+pub mod tests;
 mod tokens;
 mod types;
 mod usage;

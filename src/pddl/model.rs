@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::formula::{Atom, Condition, Term, Variable};
@@ -38,8 +39,22 @@ impl Model {
         &self.symbols[atom.symbol as usize]
     }
 
+    /// The operators that have an object for each parameter.
+    pub(super) fn inhabited_operators(&self) -> impl Iterator<Item = &Operator> {
+        let inhabited: FxHashSet<TypeId> =
+            self.objects.iter().flat_map(|object| &object.types).copied().collect();
+        let mut known = FxHashMap::default();
+        self.operators.iter().filter(move |operator| {
+            operator.parameters.iter().all(|&Variable { sort, .. }| {
+                *known
+                    .entry(sort)
+                    .or_insert_with(|| !self.types.below(sort).is_disjoint(&inhabited))
+            })
+        })
+    }
+
     /// The changes of all operators and timed effects.
-    pub fn changes(&self) -> impl Iterator<Item = &Change> {
+    pub(super) fn changes(&self) -> impl Iterator<Item = &Change> {
         let effects = self.operators.iter().flat_map(|operator| &operator.effects);
         let timed = self.timed.iter().flat_map(|timed| &timed.changes);
         effects.flat_map(|effect| &effect.changes).chain(timed)

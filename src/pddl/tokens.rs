@@ -30,11 +30,12 @@ pub fn each_token<B>(
         let is_break = |&at: &usize| matches!(text.as_bytes()[at], b'(' | b')' | b' ' | b'\n');
         let to = (from + width..text.len()).find(is_break);
         let window = &text[from..to.unwrap_or(text.len())];
-        let tokens = Grammar::parse(Rule::tokens, window).expect("every text matches").tokens();
+        let tokens = Grammar::parse(Rule::text, window).expect("every text matches").tokens();
         let (mut start, mut last) = (0, None);
         for token in tokens {
             match token {
                 Token::Start { pos, .. } => start = from + pos.pos(),
+                Token::End { rule: Rule::text, .. } => {}
                 Token::End { rule, pos } => {
                     if let Some((rule, range)) = last.replace((rule, start..from + pos.pos())) {
                         visit(rule, range)?;
@@ -47,7 +48,7 @@ pub fn each_token<B>(
             Some((rule, range)) if to.is_none() => return visit(rule, range),
             None if to.is_none() => return ControlFlow::Continue(()),
             Some((_, range)) if range.start > from => (from, width) = (range.start, WINDOW),
-            _ => width *= 2,
+            _ => width += width / 4,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::hash_map::Entry;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::model::{Change, Model, OperatorKind, SymbolKind};
 use super::notes::Notes;
@@ -17,16 +17,30 @@ pub fn record(model: &mut Model, notes: &mut Notes) {
     for change in model.changes() {
         let symbol = &mut symbols[change.target().symbol as usize];
         symbol.is_written = true;
-        if matches!(change, Change::Update(_, operation, _) if operation.is_additive())
-            && !std::mem::replace(&mut symbol.is_accumulated, true)
-            && !symbol.has_initial_value
-            && model.has_problem
-        {
-            notes.push(starts_at_zero(&symbol.name).at(change.target().span));
-        }
+        symbol.is_accumulated |= is_additive(change);
     }
     model.symbols = symbols;
+    if model.has_problem {
+        warn_of_zero_starts(model, notes);
+    }
     protect_derived(model, notes);
+}
+
+fn is_additive(change: &Change) -> bool {
+    matches!(change, Change::Update(_, operation, _) if operation.is_additive())
+}
+
+/// Covers functions with no initial value at all. The grounder finds the fluents that others lack.
+fn warn_of_zero_starts(model: &Model, notes: &mut Notes) {
+    let effects = model.inhabited_operators().flat_map(|operator| &operator.effects);
+    let timed = model.timed.iter().flat_map(|timed| &timed.changes);
+    let changes = effects.flat_map(|effect| &effect.changes).chain(timed);
+    let mut warned = FxHashSet::default();
+    for atom in changes.filter(|change| is_additive(change)).map(Change::target) {
+        if !model.symbol(atom).has_initial_value && warned.insert(atom.symbol) {
+            notes.push(starts_at_zero(&model.symbol(atom).name).at(atom.span));
+        }
+    }
 }
 
 /// The one exception to the rule that a fluent with no value is undefined.

@@ -6,6 +6,8 @@ mod limits;
 mod model;
 mod reach;
 mod symmetry;
+#[cfg(test)]
+mod tests;
 mod universe;
 
 pub use model::*;

@@ -2,6 +2,7 @@
 
 mod certification;
 mod exit_codes;
+mod language;
 mod output;
 mod planning;
 mod support;

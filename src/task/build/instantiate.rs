@@ -45,8 +45,10 @@ impl<'a> Instantiator<'a> {
     /// Numbers the atoms that remain.
     pub fn new(universe: &'a Universe<'a>, atoms: &'a Atoms) -> (Self, Vec<Fact>, Vec<Fluent>) {
         let (model, mut facts) = (universe.model, Vec::new());
+        let is_taken = model.symbols.iter().any(|s| s.name == "total-time" && s.is_written);
+        let clock = if is_taken { "(plan time)" } else { "(total-time)" };
         let mut fluents = vec![
-            Fluent { name: "(total-time)".to_owned(), initial: 0.0 },
+            Fluent { name: clock.to_owned(), initial: 0.0 },
             Fluent { name: "?duration".to_owned(), initial: f64::NAN },
         ];
         let mut is_inlined = vec![false; model.symbols.len()];
