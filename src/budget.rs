@@ -45,6 +45,10 @@ impl Budget {
         self.spent
     }
 
+    pub fn is_cancelled(&self) -> bool {
+        self.cancel.is_cancelled()
+    }
+
     pub fn is_exhausted(&self) -> bool {
         self.spent >= self.allowed || self.cancel.is_cancelled()
     }

@@ -28,11 +28,12 @@ pub fn jobs<'a>(
     let epsilon = options.epsilon.unwrap_or(DEFAULT_EPSILON);
     let mut plans = vec![
         (Strategy::JUMPS, epsilon, 1.0, 0),
-        (Strategy::STEER, epsilon, 1.0, 0),
-        (Strategy::FLOW, epsilon, 0.5, 1000),
+        (Strategy::CLIMB, epsilon, 0.7, 0),
+        (Strategy::STEER, epsilon, 0.6, 0),
+        (Strategy::CLIMB_TIGHT, epsilon, 0.3, 10_000),
     ];
     if options.epsilon.is_none() {
-        plans.push((Strategy::JUMPS, 0.0, 0.3, 10_000));
+        plans.push((Strategy::JUMPS, 0.0, 0.4, 10_000));
     }
     if let Ok(t) = std::env::var("ST") {
         let mut w = t.split(',');
@@ -40,12 +41,14 @@ pub fn jobs<'a>(
         for kv in w {
             let (k, v) = kv.split_once('=').unwrap();
             let v: f32 = v.parse().unwrap();
-            let s = &mut p.0;
+            if k == "eps" {
+                p.1 = v as f64;
+                continue;
+            }
+            let crate::hnsolve::informed::Method::BestFirst(s) = &mut p.0.method else { panic!() };
             match k {
                 "eager" => s.is_eager = v > 0.0,
-                "steps" => s.steps = v,
                 "dist" => s.distance = v,
-                "delay" => s.delay = v,
                 "ch" => s.choices = v,
                 "rep" => s.repeats = v,
                 "sam" => s.samples = v as u32,
@@ -53,7 +56,6 @@ pub fn jobs<'a>(
                 "ex" => s.exploration = v,
                 "rt" => s.retiming = v,
                 "rr" => s.retiming_rank = v,
-                "eps" => p.1 = v as f64,
                 _ => panic!(),
             }
         }
@@ -62,8 +64,7 @@ pub fn jobs<'a>(
     let entry = |(number, (strategy, epsilon, share, delay))| {
         let seed = options.seed.wrapping_mul(1009).wrapping_add(number);
         let steps = options.min_steps..=options.max_steps.unwrap_or(usize::MAX);
-        let settings =
-            InformedSettings { strategy, epsilon, steps, max_dwell: options.max_dwell, seed };
+        let settings = InformedSettings { strategy, epsilon, steps, seed };
         let job = Informed {
             index,
             graph,
@@ -101,7 +102,7 @@ impl Informed<'_> {
 
     fn examine(&self, run: &Run, epsilon: f64) -> Option<Solution> {
         let fits = self.settings.steps.contains(&run.steps)
-            && self.settings.max_dwell.is_none_or(|most| run.longest_gap() <= most);
+            && self.options.max_dwell.is_none_or(|most| run.longest_gap() <= most);
         fits.then(|| self.judge.examine(run, Guide::Informed, epsilon))?
     }
 
@@ -193,11 +194,7 @@ impl Job for Informed<'_> {
 
     fn counts(&self) -> Vec<(String, u64)> {
         let Some(search) = &self.search else { return Vec::new() };
-        let counts = [
-            ("prefixes", search.prefixes),
-            ("re-timings", search.retimings),
-            ("rejected runs", self.rejected),
-        ];
-        counts.map(|(name, count)| (name.to_owned(), count)).into()
+        let counts = search.counts().into_iter().chain([("rejected runs", self.rejected)]);
+        counts.map(|(name, count)| (name.to_owned(), count)).collect()
     }
 }

@@ -4,18 +4,21 @@
 //! points between added as the search goes on. Where a prefix's numbers miss, the theory re-times it.
 
 mod ambition;
-mod frontier;
+mod best_first;
+mod climb;
 mod polish;
+mod probe;
 mod relaxation;
 mod retime;
 mod search;
 mod sketch;
 mod strategy;
-mod tree;
+
 mod world;
 
 pub use polish::Polisher;
 pub use relaxation::Graph;
 pub use search::{Finding, InformedSearch, InformedSettings};
+pub use strategy::Method; // TUNE
 pub use strategy::Strategy;
 pub use world::Index;

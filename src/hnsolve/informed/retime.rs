@@ -1,54 +1,113 @@
 //! Where a prefix's jumps are right and its numbers miss, the theory picks new dwell times.
 
+use super::probe::Probe;
 use super::sketch::Sketch;
-use super::world::{Simulator, State};
+use super::world::{Index, Simulator, State};
 use crate::budget::Budget;
-use crate::math::Formula;
+use crate::math::{Formula, Relation};
 use crate::network::LabelId;
 use crate::smt::witness;
 
+/// The work allowed for one attempt, per choice in its window.
+const EFFORT: u64 = 30;
+
 /// What should become possible at the end of a prefix.
-#[derive(Clone, Copy, Debug)]
-pub enum Target<'a> {
-    Choice(LabelId),
-    Condition(&'a Formula),
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Target {
+    Label(LabelId),
+    Goal,
 }
 
-/// The prefix that takes `choices` from `start` and ends at `end`, re-timed so that it meets the
-/// target with a separation of `epsilon`, which the simulator keeps from then on. Returns the state
-/// after the target, and leaves the new prefix in the simulator's log.
-pub fn retime(
-    simulator: &mut Simulator,
-    start: &State,
-    (choices, end): (&[(f64, LabelId)], f64),
-    target: Target,
-    epsilon: f64,
-    budget: &mut Budget,
-) -> Option<State> {
-    let mut state = start.clone();
-    simulator.recording = Some(Vec::new());
-    let replayed = (simulator.replay(&mut state, choices))
-        .and_then(|()| simulator.wait_until(&mut state, end))
-        .and_then(|()| simulator.record_pause(&mut state));
-    let recording = simulator.recording.take()?;
-    simulator.log.clear();
-    replayed.ok()?;
-    budget.spend(recording.len() as u64 * 2);
+impl Target {
+    pub fn condition<'a>(self, index: &'a Index<'a>) -> &'a Formula {
+        match self {
+            Self::Label(label) => index.readiness(label),
+            Self::Goal => &index.network.goal,
+        }
+    }
+}
 
-    simulator.epsilon = epsilon;
-    let mut sketch = Sketch::new(simulator.index, epsilon, start, &recording);
-    match target {
-        Target::Choice(label) => sketch.require_choice(&state, label),
-        Target::Condition(condition) => sketch.require(&state, condition),
+/// A request to re-time the prefix that takes `choices` from `start` and lasts until `end`.
+pub struct Retiming<'r> {
+    pub start: &'r State,
+    pub choices: &'r [(f64, LabelId)],
+    pub end: f64,
+    pub target: Target,
+    pub most_cost: Option<f64>,
+    /// The separation to keep; the simulator keeps it from then on.
+    pub epsilon: f64,
+}
+
+impl Retiming<'_> {
+    /// The state after the target. The new prefix is left in the simulator's log.
+    pub fn solve(&self, simulator: &mut Simulator, budget: &mut Budget) -> Option<State> {
+        let (index, mut state) = (simulator.index, self.start.clone());
+        simulator.recording = Some(Vec::new());
+        let replayed = (simulator.replay(&mut state, self.choices))
+            .and_then(|()| simulator.wait_until(&mut state, self.end))
+            .and_then(|()| simulator.record_pause(&mut state));
+        let recording = simulator.recording.take()?;
+        simulator.log.clear();
+        replayed.ok()?;
+        budget.spend(recording.len() as u64 * 2);
+
+        simulator.epsilon = self.epsilon;
+        let mut sketch = Sketch::new(index, self.epsilon, self.start, &recording);
+        let (mut last, mut overshoot) = (None, 0.0);
+        match self.target {
+            Target::Goal => sketch.require(&state, &index.network.goal),
+            Target::Label(label) if index.network.labels[label.index()].role.is_choice() => {
+                sketch.require_choice(&state, label);
+                last = Some(label);
+            }
+            Target::Label(label) => {
+                sketch.require(&state, &index.readiness(label).closure());
+                overshoot = 1e-4;
+            }
+        }
+        if let Some(most) = self.most_cost {
+            sketch.require(
+                &state,
+                &Formula::compare(index.network.cost.clone(), Relation::AtMost, most),
+            );
+        }
+        let (mut choices, end) =
+            sketch.timed(&witness::find(&sketch.path, &sketch.dwells, budget)?);
+        choices.extend(last.map(|label| (end, label)));
+        let mut state = self.start.clone();
+        simulator
+            .replay(&mut state, &choices)
+            .and_then(|()| simulator.wait_until(&mut state, end + overshoot))
+            .ok()?;
+        Some(state)
     }
-    let (mut choices, end) = sketch.timed(&witness::find(&sketch.path, &sketch.dwells, budget)?);
-    if let Target::Choice(label) = target {
-        choices.push((end, label));
+}
+
+impl Probe<'_> {
+    /// How many of the last choices to re-time next. Long windows cost more and come less often.
+    pub fn retiming_window(&self) -> u32 {
+        10 << (self.retimings + 1).trailing_zeros().min(5)
     }
-    let mut state = start.clone();
-    simulator
-        .replay(&mut state, &choices)
-        .and_then(|()| simulator.wait_until(&mut state, end))
-        .ok()?;
-    Some(state)
+
+    pub fn retime(
+        &mut self,
+        start: &State,
+        (choices, end): (&[(f64, LabelId)], f64),
+        target: Target,
+        budget: &mut Budget,
+    ) -> Option<State> {
+        let mut allowance = budget.fresh(EFFORT * u64::from(self.retiming_window()));
+        self.retimings += 1;
+        let retiming = Retiming {
+            start,
+            choices,
+            end,
+            target,
+            most_cost: None,
+            epsilon: self.simulator.epsilon,
+        };
+        let state = retiming.solve(&mut self.simulator, &mut allowance);
+        budget.spend(allowance.spent());
+        state
+    }
 }

@@ -202,7 +202,7 @@ impl<'a> Sketch<'a> {
     /// Requires the label's guard, and its separation from the jumps before it.
     pub fn require_choice(&mut self, state: &State, label: LabelId) {
         let (index, labels) = (self.index, &self.index.network.labels);
-        self.require(state, &labels[label.index()].guard);
+        self.require(state, index.readiness(label));
         let counts = |other: LabelId, time: f64| {
             let was_clear = state.time() - time > self.epsilon - NEGLIGIBLE;
             (was_clear || labels[other.index()].role != Role::Urgent)

@@ -1,17 +1,26 @@
 //! The ways in which informed searches differ. No one way suits every model, so several run at once.
 
-use super::relaxation::Estimate;
-
 #[derive(Clone, Copy, Debug)]
 pub struct Strategy {
     pub name: &'static str,
+    pub method: Method,
+    /// Whether a wait may end exactly where an invariant runs out, and not just short of it.
+    pub touches_walls: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Method {
+    BestFirst(Weights),
+    Climb,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Weights {
     /// Whether a prefix's successors are all ranked when it is taken up, or each when its turn comes.
     pub is_eager: bool,
-    /// What counts against a prefix: the parts of its estimate, its choices so far, and how often
-    /// its modes were seen before without progress.
-    pub steps: f32,
+    /// What counts against a prefix beside the steps of its relaxed plan: how far its flows have to
+    /// go, its choices so far, and how often its modes were seen before without progress.
     pub distance: f32,
-    pub delay: f32,
     pub choices: f32,
     pub repeats: f32,
     /// How many points between two moments are tried at once, and the handicap of each later one.
@@ -28,56 +37,40 @@ impl Strategy {
     /// For long plans in which timing mostly follows from the order of jumps.
     pub const JUMPS: Self = Self {
         name: "jumps",
-        is_eager: false,
-        steps: 1.0,
-        distance: 0.01,
-        delay: 0.0,
-        choices: 0.0,
-        repeats: 1.0,
-        samples: 0,
-        sample_handicap: 4.0,
-        exploration: 0.05,
-        retiming: 0.05,
-        retiming_rank: 3.0,
+        touches_walls: false,
+        method: Method::BestFirst(Weights {
+            is_eager: false,
+            distance: 0.01,
+            choices: 0.0,
+            repeats: 1.0,
+            samples: 0,
+            sample_handicap: 4.0,
+            exploration: 0.05,
+            retiming: 0.05,
+            retiming_rank: 3.0,
+        }),
     };
 
     /// For steering a flow into a small target with few jumps.
     pub const STEER: Self = Self {
         name: "steer",
-        is_eager: true,
-        steps: 1.0,
-        distance: 1.0,
-        delay: 0.0,
-        choices: 0.5,
-        repeats: 0.5,
-        samples: 2,
-        sample_handicap: 0.5,
-        exploration: 0.2,
-        retiming: 0.6,
-        retiming_rank: 0.3,
+        touches_walls: false,
+        method: Method::BestFirst(Weights {
+            is_eager: true,
+            distance: 1.0,
+            choices: 0.5,
+            repeats: 0.5,
+            samples: 2,
+            sample_handicap: 0.5,
+            exploration: 0.2,
+            retiming: 0.6,
+            retiming_rank: 0.3,
+        }),
     };
 
-    /// For keeping a flow going for as long as possible.
-    pub const FLOW: Self = Self {
-        name: "flow",
-        is_eager: true,
-        steps: 0.0,
-        distance: 0.5,
-        delay: 0.5,
-        choices: 0.0,
-        repeats: 0.1,
-        samples: 1,
-        sample_handicap: 0.05,
-        exploration: 0.1,
-        retiming: 0.2,
-        retiming_rank: 10.0,
-    };
+    /// For flows whose response to a choice shows only much later.
+    pub const CLIMB: Self = Self { name: "climb", touches_walls: false, method: Method::Climb };
 
-    pub(super) fn rank(&self, estimate: &Estimate, choices: u32, repeats: u32) -> f32 {
-        self.steps * estimate.steps
-            + self.distance * estimate.distance
-            + self.delay * estimate.delay
-            + self.choices * choices as f32
-            + self.repeats * (repeats as f32).sqrt()
-    }
+    /// The same, for resources that must be used to the last drop.
+    pub const CLIMB_TIGHT: Self = Self { name: "tight climb", touches_walls: true, ..Self::CLIMB };
 }

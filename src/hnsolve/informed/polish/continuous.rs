@@ -2,8 +2,8 @@
 
 use super::Polisher;
 use crate::budget::Budget;
-use crate::hnsolve::informed::retime::{Target, retime};
-use crate::math::{Formula, Relation};
+use crate::hnsolve::informed::retime::{Retiming, Target};
+
 use crate::network::Run;
 
 /// The work allowed for one attempt, per choice.
@@ -19,11 +19,7 @@ impl Polisher<'_> {
         let mut share = 0.4;
         while share >= precision && !budget.is_exhausted() {
             let bound = self.best.cost - share * self.best.cost.abs().max(0.1);
-            let goal = Formula::all([
-                network.goal.clone(),
-                Formula::compare(network.cost.clone(), Relation::AtMost, bound),
-            ]);
-            let state = self.retimed(&goal, self.simulator.epsilon, budget);
+            let state = self.retimed(Some(bound), self.simulator.epsilon, budget);
             if !self.offer(state, budget) || self.best.cost > bound + 1e-2 {
                 share /= 3.0;
             }
@@ -35,8 +31,7 @@ impl Polisher<'_> {
         let own = std::mem::replace(&mut self.simulator.epsilon, epsilon);
         let scored = self.dispatched(budget).and_then(|state| self.finish(state)).or_else(|| {
             self.simulator.epsilon = own;
-            self.retimed(&self.index.network.goal, epsilon, budget)
-                .and_then(|state| self.finish(state))
+            self.retimed(None, epsilon, budget).and_then(|state| self.finish(state))
         });
         self.simulator.epsilon = own;
         Some(scored?.run)
@@ -44,20 +39,21 @@ impl Polisher<'_> {
 
     fn retimed(
         &mut self,
-        goal: &Formula,
+        most_cost: Option<f64>,
         epsilon: f64,
         budget: &mut Budget,
     ) -> Option<super::State> {
         let Run { choices, end, .. } = &self.best.run;
         let mut allowance = budget.part(EFFORT * (choices.len() as u64 + 2));
-        let state = retime(
-            &mut self.simulator,
-            &self.start,
-            (choices, *end),
-            Target::Condition(goal),
+        let retiming = Retiming {
+            start: &self.start,
+            choices,
+            end: *end,
+            target: Target::Goal,
+            most_cost,
             epsilon,
-            &mut allowance,
-        );
+        };
+        let state = retiming.solve(&mut self.simulator, &mut allowance);
         budget.spend(allowance.spent());
         self.simulator.log.splice(..0, self.opening.iter().copied());
         state

@@ -53,7 +53,13 @@ impl<'a> Polisher<'a> {
         let mut state = polisher.rewind();
         polisher.simulator.replay(&mut state, &run.choices).ok()?;
         polisher.best = polisher.finish(state)?;
+        polisher.simulator.may_slide = polisher.simulator.has_slid;
         Some(polisher)
+    }
+
+    /// Whether the run that was given slides along a boundary. If not, no later one does.
+    pub fn has_slid(&self) -> bool {
+        self.simulator.may_slide
     }
 
     pub fn run(&self) -> &Run {

@@ -18,8 +18,6 @@ pub struct Estimate {
     pub steps: f32,
     /// How far the flows in it have to go, on a logarithmic scale.
     pub distance: f32,
-    /// How long they would take at their present rates, on the same scale.
-    pub delay: f32,
     /// Its labels.
     pub labels: Vec<LabelId>,
     /// Whether it needs something that waiting brings nearer.
@@ -256,9 +254,6 @@ impl<'a> Estimator<'a> {
                     let distance = (self.deficit(rule) as f32).ln_1p();
                     estimate.steps += 1.0;
                     estimate.distance += distance;
-                    estimate.delay += self
-                        .uses_needed(rule, state)
-                        .map_or(distance + 5.0, |time| time.ln_1p().min(distance + 5.0));
                     estimate.waits |=
                         rule.needs.iter().all(|&need| self.costs[need as usize] == 0.0);
                 }
@@ -278,7 +273,6 @@ impl<'a> Estimator<'a> {
             };
             estimate.waits |= left > 0.0;
             estimate.distance += (left.max(0.0) as f32).ln_1p();
-            estimate.delay += (left.max(0.0) as f32).ln_1p();
         }
         estimate
     }

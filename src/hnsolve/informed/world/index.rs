@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::math::{Comparison, Flags, Footprint, Formula, Rate, Source, Tolerance, Var};
-use crate::network::{LabelId, Lock, Network, Role, TIME};
+use crate::network::{Label, LabelId, Lock, Network, Role, TIME};
 
 use super::State;
 
@@ -75,6 +75,8 @@ pub struct Index<'a> {
     /// By variable: whether its value can affect any condition.
     pub is_relevant: Vec<bool>,
     footprints: Vec<OnceLock<Footprint>>,
+    /// By label, where it is more than the guard.
+    readiness: Vec<Option<Formula>>,
 }
 
 impl<'a> Index<'a> {
@@ -102,6 +104,7 @@ impl<'a> Index<'a> {
             standing_invariants: Vec::new(),
             is_timed: vec![false; network.variables.len()],
             is_relevant: vec![false; network.variables.len()],
+            readiness: Vec::new(),
             footprints: vec![OnceLock::new(); network.labels.len()],
         };
         for (number, label) in (0..).zip(&network.labels) {
@@ -119,7 +122,33 @@ impl<'a> Index<'a> {
             }
         }
         index.classify_variables();
+        index.readiness = network.labels.iter().map(|label| index.with_invariants(label)).collect();
         index
+    }
+
+    /// The guard of a start, with those of its timer's invariants that only waiting can bring about.
+    fn with_invariants(&self, label: &Label) -> Option<Formula> {
+        let Role::Start(timer) = label.role else { return None };
+        let timer = &self.network.timers[timer];
+        let is_own = |var| {
+            var == timer.clock
+                || label
+                    .effects
+                    .iter()
+                    .flat_map(|effect| &effect.updates)
+                    .any(|update| update.var == var)
+        };
+        let parts: Vec<_> = (self.invariants_of[timer.running.index()].iter())
+        .flat_map(|&number| self.network.invariants[number as usize].condition.conjuncts())
+        .filter(|part| matches!(part, Formula::Compare(c) if self.depends_on_time(c) && !c.reads(&is_own)))
+        .map(Formula::closure)
+        .collect();
+        (!parts.is_empty()).then(|| Formula::all([label.guard.clone()].into_iter().chain(parts)))
+    }
+
+    /// What must hold for taking the label to be of any use.
+    pub fn readiness(&self, label: LabelId) -> &Formula {
+        self.readiness[label.index()].as_ref().unwrap_or(&self.network.labels[label.index()].guard)
     }
 
     fn classify_variables(&mut self) {

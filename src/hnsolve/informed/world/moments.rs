@@ -113,7 +113,9 @@ impl<'a> Simulator<'a> {
             let began = next.time();
             if self.stretch(&mut next, horizon.min(until), wanted).is_err() {
                 self.log.truncate(logged);
-                let last = ((next.time() - 1e-6) * GRID).floor() / GRID;
+                let is_touching = self.touches_walls && next.time() - began < 1e-6;
+                let last =
+                    if is_touching { began } else { ((next.time() - 1e-6) * GRID).floor() / GRID };
                 let short = Some(last).filter(|&time| time > state.time() + INSTANT);
                 return Moment::Wall(short.and_then(|time| {
                     self.attempt(state, |this, next| this.wait_until(next, time))

@@ -46,6 +46,12 @@ pub struct Simulator<'a> {
     pub recording: Option<Vec<Happening>>,
     /// An urgent label that was seen to fire without end.
     pub endless: Option<LabelId>,
+    /// Whether a wait may end exactly where an invariant runs out.
+    pub touches_walls: bool,
+    pub may_slide: bool,
+    /// Whether any flow so far slid along a boundary.
+    pub has_slid: bool,
+    allowed: (Option<Flags>, Vec<u32>),
     dynamics: Dynamics,
     active: Active<'a>,
     urgent: (Option<Flags>, Vec<u32>),
@@ -56,7 +62,22 @@ pub struct Simulator<'a> {
 impl<'a> Simulator<'a> {
     pub fn new(index: &'a Index<'a>, epsilon: f64) -> Self {
         let (log, recording, endless, dynamics, active, urgent, watched, work) = Default::default();
-        Self { index, epsilon, log, recording, endless, dynamics, active, urgent, watched, work }
+        Self {
+            index,
+            epsilon,
+            touches_walls: false,
+            may_slide: true,
+            has_slid: false,
+            allowed: Default::default(),
+            log,
+            recording,
+            endless,
+            dynamics,
+            active,
+            urgent,
+            watched,
+            work,
+        }
     }
 
     /// The work since the last call, in the units of a budget.
@@ -125,6 +146,16 @@ impl<'a> Simulator<'a> {
         state.recent.push((state.time(), label));
         self.log.push((state.time(), label));
         Ok(true)
+    }
+
+    /// The numbers of the choices that the flags allow.
+    pub fn allowed(&mut self, state: &State) -> &[u32] {
+        if self.allowed.0.as_ref() != Some(&state.flags) {
+            self.work += 10 + 2 * self.index.choices.gather(&state.flags, &mut self.allowed.1);
+            self.allowed.0.get_or_insert_default().clone_from(&state.flags);
+        }
+        self.work += 3 * self.allowed.1.len() as u64;
+        &self.allowed.1
     }
 
     fn refresh_urgent(&mut self, flags: &Flags) {
@@ -305,6 +336,13 @@ impl<'a> Simulator<'a> {
         let dwell = (self.dynamics)
             .advance(&self.active.sources, &self.watched, &state.flags, &mut state.values, limit)
             .map_err(|_| Blocked)?;
+        if dwell > STOP_GAP && self.dynamics.weights().iter().any(|weight| weight.fract() != 0.0) {
+            self.has_slid = true;
+            if !self.may_slide {
+                state.values[TIME.index()] = began;
+                return Err(Blocked);
+            }
+        }
         state.values[TIME.index()] = began + dwell;
         if let (Some(recording), Some(before)) = (&mut self.recording, before) {
             let weights = self

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::tree::NodeId;
+use crate::hnsolve::informed::retime::Target;
 use crate::network::LabelId;
 
 /// How many extra turns the preferred extensions get after each step of progress.
@@ -18,8 +19,8 @@ pub enum Move {
     Wait,
     /// Until a point before the next moment, for the given time.
     Sample(u32),
-    /// Re-time the prefix for a choice or else the goal.
-    Retime(Option<LabelId>),
+
+    Retime(Target),
 }
 
 /// Entries by rank, and then oldest first.

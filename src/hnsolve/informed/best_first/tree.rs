@@ -5,7 +5,8 @@ use std::hash::{Hash, Hasher};
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 use smallvec::SmallVec;
 
-use super::world::{Index, State};
+use crate::hnsolve::informed::retime::Target;
+use crate::hnsolve::informed::world::{Index, State};
 use crate::network::LabelId;
 
 pub type NodeId = u32;
@@ -21,6 +22,15 @@ pub struct Node {
     pub rank: f32,
     /// How long a wait from here lasts, once that is known.
     pub span: f64,
+    /// What to re-time for if that wait leads nowhere.
+    pub missed: Vec<Target>,
+}
+
+impl Node {
+    /// Nodes of one kind are alike in depth and rank.
+    pub fn kind(&self) -> u64 {
+        u64::from(self.choices) << 32 | self.rank as u64
+    }
 }
 
 #[derive(Default)]

@@ -1,0 +1,100 @@
+//! The decisions that the climb varies. All others are left to the playout's policy.
+
+use crate::hnsolve::informed::probe::Probe;
+use crate::network::LabelId;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cue {
+    pub time: f64,
+    pub pick: Pick,
+    /// How many times in a row to take the choice.
+    pub times: u32,
+    /// For how long afterwards the policy takes no choice of its own.
+    pub hold: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pick {
+    Nothing,
+    /// Any choice that is enabled then; the playout records which.
+    Random,
+    Label(LabelId),
+}
+
+impl Cue {
+    pub fn hold(from: f64, until: f64) -> Self {
+        Self { time: from, pick: Pick::Nothing, times: 0, hold: until - from }
+    }
+
+    pub fn choose(time: f64, label: LabelId) -> Self {
+        Self { time, pick: Pick::Label(label), times: 1, hold: 0.0 }
+    }
+}
+
+/// Makes one random change, mostly shortly before `focus`, and returns the first time it affects.
+/// The run so far lasts until `end`.
+pub fn mutate(script: &mut Vec<Cue>, focus: f64, end: f64, probe: &mut Probe) -> f64 {
+    let scale = focus.max(end / 8.0).max(1.0);
+    let back = probe.at_any_scale((scale / 100.0).min(0.5), scale);
+    let time = match probe.random.u8(..16) {
+        0 => 0.0,
+        1 => focus,
+        2 | 3 => end * probe.random.f64(),
+        4 | 5 => focus * probe.random.f64(),
+        _ => (focus - back).max(0.0),
+    };
+    let place = script.partition_point(|cue| cue.time <= time);
+    let near = if place == script.len() || place > 0 && probe.random.bool() {
+        place.checked_sub(1)
+    } else {
+        Some(place)
+    };
+    let span = probe.at_any_scale((back / 30.0).min(0.1), 3.0 * back.max(10.0));
+    let from = match (probe.random.u8(..20), near) {
+        (0..=1, Some(near)) => script.remove(near).time,
+        (2..=7, Some(near)) => {
+            let room = script[near].time.min(focus - script[near].time).abs().max(back);
+            let shift = probe.at_any_scale(room / 300.0, room)
+                * if probe.random.bool() { 1.0 } else { -1.0 };
+            let (old, count) =
+                (script[near].time, if probe.random.bool() { 1 } else { script.len() });
+            script[near..]
+                .iter_mut()
+                .take(count)
+                .for_each(|cue| cue.time = (cue.time + shift).max(0.0));
+            old.min(script[near].time)
+        }
+        (8, Some(near)) => {
+            script[near].hold = (script[near].hold + 0.1) * probe.at_any_scale(0.3, 3.0);
+            script[near].time
+        }
+        (9, Some(near)) => {
+            script[near].times = probe.random.u32(1..=2 * script[near].times + 1);
+            script[near].time
+        }
+        (10, _) => {
+            script.push(Cue::hold(time, time + span));
+            time
+        }
+        _ => {
+            if probe.random.u8(..3) == 0 {
+                script.truncate(place);
+            }
+            let mut at = time;
+            for _ in 0..[1, 1, 2, 2, 3][probe.random.usize(..5)] {
+                let times =
+                    if probe.random.bool() { 1 } else { probe.at_any_scale(1.0, 40.0) as u32 };
+                let hold = if probe.random.bool() { span } else { 0.0 };
+                script.push(Cue { time: at, pick: Pick::Random, times, hold });
+                at += if probe.random.u8(..3) == 0 {
+                    0.0
+                } else {
+                    span.min(back) * probe.random.f64()
+                };
+            }
+            time
+        }
+    };
+    script.sort_by(|a, b| a.time.total_cmp(&b.time));
+    from
+}
