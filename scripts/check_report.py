@@ -24,15 +24,15 @@ def check_hover_and_zoom(page: Page, folder: Path) -> None:
     steps.write_text("0: (generate) [1000]\n900: (refuel tank1) [10]\n")
     open_report(page, folder / "valid.html", "validate", *GENERATOR, steps)
     expect(page.locator("#title")).to_contain_text(steps.name)
-    expect(page.locator(".limit text")).to_have_text(["generate: ≥ 0", "refuel: ≤ 1600"])
+    expect(page.locator(".limit text")).to_have_text(["≤ 1600 refuel", "≥ 0 generate"])
 
     page.locator(".fluents .row > svg").hover()
     time, fuel = (float(line.split()[-1]) for line in page.inner_text("#tip").splitlines())
-    assert 400 < time < 600 and abs(fuel - (990 - time)) < 0.01, (time, fuel)
+    assert 400 < time < 700 and abs(fuel - (990 - time)) < 0.01, (time, fuel)
 
     expect(page.locator(".mark")).to_have_count(2)
     page.mouse.down()
-    page.mouse.move(500, 200)
+    page.mouse.move(400, 200)
     page.mouse.up()
     expect(page.locator(".mark")).to_have_count(1)
     page.click("#reset")

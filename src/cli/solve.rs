@@ -164,8 +164,8 @@ impl Search<'_> {
         if self.job.format != Format::Json {
             times
                 .clone()
-                .for_each(|(what, t)| log(&format!("{what:<28}{:>12.4} s", t.as_secs_f64())));
-            counts.clone().for_each(|(what, count)| log(&format!("{what:<28}{count:>12}")));
+                .for_each(|(what, t)| log(&format!("{what:<44}{:>12.4} s", t.as_secs_f64())));
+            counts.clone().for_each(|(what, count)| log(&format!("{what:<44}{count:>12}")));
         }
         let seconds: Map<_, _> =
             times.map(|(what, time)| (what.to_owned(), json!(time.as_secs_f64()))).collect();

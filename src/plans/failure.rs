@@ -195,5 +195,5 @@ fn expression(task: &Task, expr: &Expr) -> String {
 
 /// A number without the noise in its last digits.
 pub(super) fn short(value: f64) -> String {
-    round(value, 9).to_string()
+    round(value, 8).to_string()
 }

@@ -111,7 +111,7 @@ fn interrupt(arguments: &[&str], cue: &str, signal: &str) -> Run {
     use std::io::{BufRead, BufReader, Read};
 
     let mut verbose =
-        command(&[arguments, &["-v", "--threads", "1", "--time-limit", "120"]].concat());
+        command(&[arguments, &["-v", "--threads", "1", "--time-limit", "20"]].concat());
     let mut child = verbose.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let (mut log, mut stderr) = (BufReader::new(child.stderr.take().unwrap()), String::new());
     while !stderr.contains(cue) {

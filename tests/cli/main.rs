@@ -8,3 +8,4 @@ mod planning;
 mod support;
 mod validation;
 mod views;
+mod walkthrough;

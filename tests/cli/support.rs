@@ -61,7 +61,7 @@ pub fn plan(arguments: &[&str]) -> Run {
 
 /// Plans on one thread, with a time limit that only a fault reaches.
 pub fn solve(files: &[&str], flags: &[&str]) -> Run {
-    plan(&[files, flags, &["--threads", "1", "--time-limit", "120"]].concat())
+    plan(&[files, flags, &["--threads", "1", "--time-limit", "20"]].concat())
 }
 
 /// The paths in one of the project's folders, in order.

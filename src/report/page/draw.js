@@ -1,8 +1,9 @@
 "use strict";
 // Draws one row. A view has the times `from` and `to`, a `width` in pixels, and the plan's `failure`.
 
+// Room for the values on the left of a plot, and for the captions of its limits on the right.
 const GUTTER = 54;
-const MARGIN = 14;
+const MARGIN = 132;
 const PLOT_HEIGHT = 92;
 
 function shape(parent, tag, attributes, text) {
@@ -35,7 +36,7 @@ const timeTicks = (view) => ticks(view.from, view.to, Math.max(2, view.width / 1
 // The background of a row, and the part of it that clips what is drawn in time.
 function frame(view, height) {
   const svg = shape(null, "svg", { width: view.width, height });
-  const [x, width] = [GUTTER - 7, view.width - GUTTER + 7];
+  const [x, width] = [GUTTER - 7, view.width - GUTTER - MARGIN + 14];
   const area = shape(svg, "svg", { x, width, height, viewBox: `${x} 0 ${width} ${height}` });
   const lines = timeTicks(view).map((time) => `M${xOf(view, time)} 0v${height}`);
   shape(area, "path", { class: "grid", d: lines.join("") });
@@ -51,9 +52,7 @@ function drawAxis(view) {
   const svg = shape(null, "svg", { width: view.width, height: 30 });
   shape(svg, "text", { x: 0, y: 20 }, "time");
   for (const time of timeTicks(view)) {
-    const x = xOf(view, time);
-    const anchor = x > view.width - 24 ? "end" : "middle";
-    shape(svg, "text", { x: anchor === "end" ? view.width : x, y: 20, "text-anchor": anchor }, figure(time, 12));
+    shape(svg, "text", { x: xOf(view, time), y: 20, "text-anchor": "middle" }, figure(time, 12));
   }
   return svg;
 }
@@ -144,18 +143,19 @@ function valueRange(curves, limits) {
 
 // A limit that is off the scale gets only its caption, with an arrow.
 function drawLimits(view, svg, limits, yOf, [low, high]) {
-  const captions = [];
-  for (const { kind, owner, relation, level } of limits) {
+  let above = 0;
+  limits.sort((a, b) => b.level - a.level).forEach(({ kind, owner, relation, level }, index) => {
     const group = shape(svg, "g", { class: `limit ${kind}` });
     const y = yOf(clamp(level, low, high));
     const arrow = level > high ? " ↑" : level < low ? " ↓" : "";
-    if (!arrow) shape(group, "line", { x1: GUTTER, x2: view.width - MARGIN, y1: y, y2: y });
-    const text = `${owner}: ${relation} ${figure(level)}${arrow}`;
-    const crowding = captions.filter((other) => Math.abs(other.y - y) < 12);
-    const x = Math.min(view.width - MARGIN - 4, ...crowding.map((other) => other.left - 12));
-    shape(group, "text", { x, y: y - 3, "text-anchor": "end" }, text);
-    captions.push({ y, left: x - 6.5 * text.length });
-  }
+    if (!arrow) shape(group, "line", { x1: GUTTER, x2: view.width - MARGIN + 6, y1: y, y2: y });
+    above = clamp(y + 4, above + 12, PLOT_HEIGHT + 9 - 12 * (limits.length - index));
+    const bound = `${relation} ${figure(level)}${arrow}`;
+    const room = Math.max(2, 18 - bound.length);
+    const name = owner.length > room ? `${owner.slice(0, room - 1)}…` : owner;
+    shape(group, "text", { x: view.width - MARGIN + 10, y: above }, `${bound} ${name}`);
+    shape(group, "title", {}, `${owner}: ${bound}`);
+  });
 }
 
 function drawCurves(view, fluents) {
@@ -164,10 +164,11 @@ function drawCurves(view, fluents) {
   const byLevel = new Map(fluents.flatMap(({ limits }) => limits).map((limit) => [limit.level, limit]));
   const limits = [...byLevel.values()].slice(0, 6);
   const [low, high] = valueRange(curves, limits);
-  const yOf = (value) => PLOT_HEIGHT - 8 - ((value - low) / (high - low)) * (PLOT_HEIGHT - 23);
-  for (const value of ticks(low, high, 3)) {
+  const yOf = (value) => PLOT_HEIGHT - 8 - ((value - low) / (high - low)) * (PLOT_HEIGHT - 18);
+  const coarse = ticks(low, high, 3);
+  for (const value of coarse.length > 1 ? coarse : ticks(low, high, 5)) {
     shape(area, "path", { class: "grid", d: `M${GUTTER} ${yOf(value)}H${view.width - MARGIN}` });
-    const text = figure(value, 7).length > 7 && Math.abs(value) >= 1e7 ? value.toExponential(1) : figure(value, 7);
+    const text = Math.abs(value) >= 1e7 ? value.toExponential(1) : figure(value, 7);
     shape(svg, "text", { x: GUTTER - 8, y: yOf(value) + 4, "text-anchor": "end" }, text);
   }
   const paths = curves.map((points) => {

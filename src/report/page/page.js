@@ -74,7 +74,7 @@ function addSection(heading, items) {
 
 function render() {
   const scroll = scrollY;
-  view.width = Math.max(200, $("axis").clientWidth);
+  view.width = Math.max(320, $("axis").clientWidth);
   $("axis").replaceChildren(drawAxis(view));
   $("reset").hidden = view.from === whole.from && view.to === whole.to;
   $("rows").replaceChildren();
