@@ -58,6 +58,9 @@ pub fn run(job: &Validate, console: &mut Console) -> Result<Reply, Exit> {
                 let (line, _) = console.sources.line(file, written.steps[step].span.start);
                 why = why.help(format!("the step is on line {line} of {}", plan_path.display()));
             }
+            if written.steps.is_empty() {
+                why = why.help(format!("{} holds no steps", plan_path.display()));
+            }
             console.diagnostics.push(why);
             invalid.json = json!({"failure": {"time": failure.time, "step": failure.step()}});
             if job.certify {

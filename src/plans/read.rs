@@ -58,8 +58,14 @@ pub fn read(sources: &Sources, file: FileId, diagnostics: &mut Vec<Diagnostic>) 
             first_log.get_or_insert(whole);
         }
     }
-    if let Some(found) = earlier.filter(|_| plan == Written::default() && errors.is_empty()) {
-        (plan, errors) = found;
+    match (earlier, plan.steps.first()) {
+        // What only looked like a plan, such as `(G)` in a log, is not worth a warning.
+        (Some((dropped, _)), Some(first)) if dropped.steps.len() > 1 && errors.is_empty() => {
+            let message = "this file holds several plans, and only the last is read";
+            diagnostics.push(Diagnostic::warning("several-plans", message).at(first.span));
+        }
+        (Some(found), None) if errors.is_empty() => (plan, errors) = found,
+        _ => {}
     }
     if let Some(span) = first_log.filter(|_| !is_opened && plan == Written::default()) {
         errors.extend(errors.is_empty().then(|| syntax("this file holds no plan", span)));

@@ -55,6 +55,13 @@ fn a_step_that_is_no_action_makes_the_plan_invalid() {
 }
 
 #[test]
+fn it_is_said_when_a_file_has_no_steps_or_several_plans() {
+    validate(TANK, EMPTY, "").exits(1).says("holds no steps");
+    let both = "0: (open)\n1: (take)\n;;;; Solution Found\n0: (open)\n2: (take)";
+    validate(TANK, EMPTY, both).exits(0).says("several plans").says("steps.plan:4:");
+}
+
+#[test]
 fn steps_that_interfere_have_to_be_apart() {
     let domain = "(:predicates (p) (q)) (:functions (n))
         (:action set :effect (p)) (:action use :precondition (p) :effect (q))
