@@ -31,6 +31,8 @@ mod plans;
 
 mod network;
 
+mod drh;
+
 mod compile;
 
 mod smt;

@@ -109,7 +109,8 @@ pub struct Jump {
     pub labels: Vec<usize>,
     pub guard: Formula,
     pub updates: Vec<Update>,
-    /// Variables that only this jump reads. Each time, they have any value in their bounded range.
+    /// Variables that take any value in their bounded range, anew each time. Only jumps that pick a
+    /// variable read it.
     pub picks: Vec<Var>,
 }
 
