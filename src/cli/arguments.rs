@@ -7,6 +7,8 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
+use super::export::Export;
+use super::reach::Reach;
 use crate::hnsolve::Guide;
 use crate::network::Lock;
 use crate::planner::{Encoding, Options};
@@ -25,8 +27,8 @@ Exit codes:
    1 invalid plan        12 none within bounds,    23 time limit,    32 internal error
    2 bad usage              or unknown                or stopped     34 unsupported feature";
 
-const LOCKS: &[(&str, Lock)] = &[("one-step", Lock::OneStep), ("two-step", Lock::TwoStep)];
-const ENCODINGS: &[(&str, Encoding)] =
+pub const LOCKS: &[(&str, Lock)] = &[("one-step", Lock::OneStep), ("two-step", Lock::TwoStep)];
+pub const ENCODINGS: &[(&str, Encoding)] =
     &[("network", Encoding::Network), ("composed", Encoding::Composed)];
 pub const GUIDES: &[(&str, Guide)] = &[
     ("none", Guide::None),
@@ -54,6 +56,10 @@ pub enum Command {
     Validate(Validate),
     /// Report mistakes in a model, without planning
     Check(Check),
+    /// Find a run of hybrid automata, given in dReach's format
+    Reach(Reach),
+    /// Print the network of automata that a problem compiles to
+    Export(Export),
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -230,7 +236,7 @@ pub enum Format {
     Json,
 }
 
-fn choice<T: Copy + Send + Sync + 'static>(
+pub fn choice<T: Copy + Send + Sync + 'static>(
     table: &'static [(&'static str, T)],
 ) -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(table.iter().map(|entry| entry.0)).try_map(move |name| {
@@ -238,7 +244,7 @@ fn choice<T: Copy + Send + Sync + 'static>(
     })
 }
 
-fn not_negative(text: &str) -> Result<f64, &'static str> {
+pub fn not_negative(text: &str) -> Result<f64, &'static str> {
     let number = text.parse().ok().filter(|x: &f64| x.is_finite() && *x >= 0.0);
     number.ok_or("expected a number that is 0 or more")
 }

@@ -4,9 +4,12 @@ mod arguments;
 mod check;
 mod console;
 mod exit;
+mod export;
 mod files;
 mod progress;
+mod reach;
 mod solve;
+mod statistics;
 mod supervisor;
 mod validate;
 mod views;
@@ -15,7 +18,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use arguments::{Arguments, Command};
+use arguments::{Arguments, Command, Format};
 use console::Console;
 use exit::Exit;
 use supervisor::{Limits, supervise};
@@ -44,6 +47,19 @@ pub fn main() -> ExitCode {
         Some(Command::Check(job)) => {
             let console = Console::new(job.verdict.format(), job.verdict.quiet);
             supervise(console, None, move |console, _| check::run(&job, console))
+        }
+        Some(Command::Reach(job)) => {
+            let console = Console::new(job.verdict.format(), job.verdict.quiet);
+            let limits = Limits {
+                time: job.search.time_limit,
+                memory: job.search.memory_limit,
+                shows_progress: !job.verdict.quiet,
+            };
+            supervise(console, Some(limits), move |console, watch| reach::run(&job, console, watch))
+        }
+        Some(Command::Export(job)) => {
+            let console = Console::new(Format::Ipc, job.quiet);
+            supervise(console, None, move |console, _| export::run(&job, console))
         }
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();

@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::time::Duration;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::arguments::{Format, GUIDES, Solve};
 use super::console::{Console, Reply, log};
 use super::exit::Exit;
 use super::files;
+use super::statistics;
 use super::supervisor::{Stage, Watch};
 use crate::math::Tolerance;
 use crate::pddl;
@@ -156,21 +157,10 @@ impl Search<'_> {
 
     /// Also prints them, unless they go into the JSON object.
     fn statistics(&self, own: [(&str, Duration); 2], outcome: &Outcome) -> Value {
-        let times = (own.into_iter())
-            .chain(outcome.times.iter().map(|(what, time)| (&**what, *time)))
-            .chain([("total", self.watch.elapsed())]);
-        let counts = (sizes(self.task).into_iter())
-            .chain(outcome.counts.iter().map(|(what, count)| (&**what, *count)));
-        if self.job.format != Format::Json {
-            times
-                .clone()
-                .for_each(|(what, t)| log(&format!("{what:<44}{:>12.4} s", t.as_secs_f64())));
-            counts.clone().for_each(|(what, count)| log(&format!("{what:<44}{count:>12}")));
-        }
-        let seconds: Map<_, _> =
-            times.map(|(what, time)| (what.to_owned(), json!(time.as_secs_f64()))).collect();
-        let counts: Map<_, _> = counts.map(|(what, n)| (what.to_owned(), json!(n))).collect();
-        json!({"seconds": seconds, "counts": counts})
+        let own = own.map(|(what, time)| (what.to_owned(), time));
+        let times = [&own[..], &outcome.times, &[("total".to_owned(), self.watch.elapsed())]];
+        let sizes = sizes(self.task).map(|(what, count)| (what.to_owned(), count));
+        statistics::show(&times.concat(), &[&sizes[..], &outcome.counts].concat(), self.job.format)
     }
 }
 

@@ -36,7 +36,7 @@ struct Builder {
 }
 
 pub fn build(file: &File, diagnostics: &mut Vec<Diagnostic>) -> Result<Automata, Diagnostic> {
-    let members = members(file)?;
+    let members = members(file, diagnostics)?;
     let (mut builder, mut symbols) = (Builder::default(), Symbols::new());
     let unrenamed = FxHashMap::default();
     let own = members.values().map(|member| (&member.component.ranges, &member.renamings));
@@ -100,14 +100,26 @@ fn find<'a, T>(items: &'a IndexMap<&str, T>, what: &str, name: &Name) -> Result<
     found.ok_or_else(|| unknown(what, &name.text, name.span, items.keys().copied()))
 }
 
-fn members(file: &File) -> Result<IndexMap<&str, Member<'_>>, Diagnostic> {
-    let components = by_name("component", file.components.iter().map(|own| (&own.name, own)))?;
+fn members<'a>(
+    file: &'a File,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<IndexMap<&'a str, Member<'a>>, Diagnostic> {
+    let mut texts = FxHashSet::default();
+    let (distinct, copies): (Vec<_>, Vec<_>) =
+        file.components.iter().partition(|own| texts.insert(&own.text));
+    let components = by_name("component", distinct.into_iter().map(|own| (&own.name, own)))?;
+    warnings.extend(copies.iter().map(|copy| {
+        let message = "this repeats an earlier component word for word, and is ignored";
+        Diagnostic::warning("duplicate-name", message).at(copy.name.span)
+    }));
+    let unjoined = Diagnostic::warning("missing-operator", "`||` is missing before this instance");
+    warnings.extend(file.unjoined.iter().map(|&span| unjoined.clone().at(span)));
     let instances = by_name("instance", file.instances.iter().map(|own| (&own.name, own)))?;
     let (mut members, mut size) = (Vec::new(), 0);
     for name in &file.composition {
         let instance = *find(&instances, "instance", name)?;
         let component = *find(&components, "component", &instance.component)?;
-        size += component.size;
+        size += component.text.len();
         if size > MAX_SIZE {
             return Err(Diagnostic::error("too-large", "the network is too large").at(name.span));
         }

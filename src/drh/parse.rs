@@ -127,6 +127,9 @@ impl Reader<'_> {
         file.instances =
             each(node, Rule::instance, |own| self.instance(self.names(own, Rule::name), own))?;
         file.composition = self.lists(node, Rule::composition);
+        let parts: Vec<_> = children(node, Rule::composition).flat_map(Pair::into_inner).collect();
+        let unjoined = parts.windows(2).filter(|pair| pair.iter().all(|p| p.as_rule() == Rule::name));
+        file.unjoined = unjoined.map(|pair| self.span(&pair[1])).collect();
         file.goals = each(node, Rule::targets, |goal| {
             let places = each(goal, Rule::place, |place| {
                 let ([instance], [mode]) =
@@ -144,7 +147,7 @@ impl Reader<'_> {
             ranges: each(node, Rule::range, |range| self.range(range))?,
             labels: self.lists(node, Rule::labels),
             modes: each(node, Rule::mode, |mode| self.mode(mode))?,
-            size: node.as_str().len(),
+            text: node.as_str().split_whitespace().collect(),
         })
     }
 

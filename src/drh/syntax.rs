@@ -61,8 +61,8 @@ pub struct Component {
     pub ranges: Vec<Range>,
     pub labels: Vec<Name>,
     pub modes: Vec<Mode>,
-    /// The length of its text.
-    pub size: usize,
+    /// Its text, without blanks.
+    pub text: String,
 }
 
 pub struct Instance {
@@ -87,6 +87,8 @@ pub struct File {
     pub instances: Vec<Instance>,
     /// The instances that run side by side.
     pub composition: Vec<Name>,
+    /// The names in it that have no `||` before them.
+    pub unjoined: Vec<Span>,
     /// Any one will do.
     pub goals: Vec<Goal>,
     /// Whether some term or renaming mentions `time`.

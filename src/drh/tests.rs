@@ -106,10 +106,12 @@ fn mistakes_are_underlined() {
 #[test]
 fn slips_that_change_nothing_are_warnings() {
     let text = NETWORK.replace("label fill;", "").replace("= inflow;", "= inflow; d/dt[gone] = 0;");
+    let component = &text[text.find("(component").unwrap()..text.find("analyze").unwrap()];
+    let text = text.replace("analyze", &format!("{component} analyze")).replace("||", "");
     let (network, diagnostics) = load(&text);
-    assert!(network.unwrap().automata[0].knows(0));
+    assert!(network.unwrap().automata[1].knows(0));
     assert!(diagnostics.iter().all(|diagnostic| diagnostic.severity == Severity::Warning));
-    assert_eq!(diagnostics.len(), 2);
+    assert_eq!(diagnostics.len(), 4);
 }
 
 #[test]

@@ -4,9 +4,11 @@ mod informed;
 mod judge;
 mod options;
 mod outcome;
+mod reach;
 mod schedule;
 mod solve;
 
 pub use options::{DEFAULT_EPSILON, Encoding, Options};
 pub use outcome::{Outcome, Progress, Solution, Status};
+pub use reach::{Reached, reach};
 pub use solve::solve;

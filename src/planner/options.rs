@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use crate::hnsolve::Guide;
-use crate::network::Lock;
+use crate::network::{Automata, Lock};
+use crate::source::Diagnostic;
 
 pub const DEFAULT_EPSILON: f64 = 0.01;
 
@@ -14,6 +15,12 @@ pub enum Encoding {
     Network,
     /// Their explicit parallel composition.
     Composed,
+}
+
+impl Encoding {
+    pub fn apply(self, network: Automata) -> Result<Automata, Diagnostic> {
+        if self == Self::Composed { network.composed() } else { Ok(network) }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -1,10 +1,12 @@
 //! What a person sees.
 
+pub mod automata;
 pub mod certificate;
 pub mod diagnostics;
 pub mod listing;
 mod page;
 mod reason;
+pub mod run;
 mod table;
 
 pub use page::page;

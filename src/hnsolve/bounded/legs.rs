@@ -130,24 +130,16 @@ impl Legs {
         self.origins.push(origin);
     }
 
+    /// How many legs come before those of the last step.
+    pub fn before_last_step(&self) -> usize {
+        self.steps.iter().rev().nth(1).map_or(0, |step| step.leg + 1)
+    }
+
     pub fn trace(&self, network: &Automata, dwells: &[f64], is_exact: bool) -> Trace {
         let (mut values, mut steps) = (self.path.initial.clone(), Vec::new());
-        let (mut dynamics, flags) = (Dynamics::default(), Flags::default());
         for ((leg, origin), &dwell) in self.path.legs.iter().zip(&self.origins).zip(dwells) {
-            let (start, mut left) = (values.clone(), dwell);
-            let source = Source { condition: Formula::TRUE, rates: leg.rates.clone() };
-            while left > 0.0 {
-                match dynamics.advance(&[&source], &[], &flags, &mut values, left) {
-                    Ok(elapsed) if left - elapsed < left => left -= elapsed,
-                    _ => break,
-                }
-            }
-            let end = values.clone();
-            for update in &leg.updates {
-                let kept =
-                    if update.kind == UpdateKind::Add { values[update.var.index()] } else { 0.0 };
-                values[update.var.index()] = kept + update.value.eval(&end);
-            }
+            let start = values.clone();
+            let (end, _) = follow(leg, dwell, &mut values);
             if let Some(Step { modes, jumps, .. }) = origin.step.map(|step| &self.steps[step]) {
                 let (modes, labels) = (modes.clone(), network.labels_of(jumps));
                 steps.push(TraceStep { dwell, modes, start, end, labels });
@@ -155,6 +147,24 @@ impl Legs {
         }
         Trace { steps, is_exact }
     }
+}
+
+/// Takes the values through the leg. Returns those just before its jump, and the work done.
+pub fn follow(leg: &Leg, dwell: f64, values: &mut [f64]) -> (Vec<f64>, u64) {
+    let source = Source { condition: Formula::TRUE, rates: leg.rates.clone() };
+    let (mut dynamics, mut left) = (Dynamics::default(), dwell);
+    while left > 0.0 {
+        match dynamics.advance(&[&source], &[], &Flags::default(), values, left) {
+            Ok(elapsed) if left - elapsed < left => left -= elapsed,
+            _ => break,
+        }
+    }
+    let end = values.to_vec();
+    for update in &leg.updates {
+        let value = &mut values[update.var.index()];
+        *value = update.value.eval(&end) + if update.kind == UpdateKind::Add { *value } else { 0.0 };
+    }
+    (end, 2 + dynamics.take_work())
 }
 
 fn pause(longest: f64) -> Leg {

@@ -1,20 +1,21 @@
 //! Asks the theory for the dwell times of prefixes and of whole runs.
 //!
-//! A run that it cannot decide quickly is put off and tried again later with more work, so that one
-//! hard refutation never keeps an easy run waiting.
+//! Most steps can be timed with the earlier dwell times left as they are, which is tried first. A run
+//! that is not cheap to decide is put off and tried again with more and more work, so that one hard
+//! refutation never keeps an easy run waiting.
 
 use std::collections::VecDeque;
 
-use super::legs::Legs;
+use super::legs::{Legs, follow};
 use super::reasons;
 use super::shared::Model;
 use crate::budget::Budget;
 use crate::network::Trace;
 use crate::smt::sat::Literal;
-use crate::smt::{Effort, Theory, Verdict};
+use crate::smt::{Effort, Path, Theory, Verdict};
 
-/// The work for a run's first try, for each of its legs. Each later try gets `GROWTH` times more.
-const FIRST_TRY: u64 = 400;
+/// The work for a run's first retry, for each of its legs. Each later one gets `GROWTH` times more.
+const FIRST_RETRY: u64 = 400;
 const GROWTH: u64 = 4;
 
 pub enum Finding {
@@ -33,21 +34,42 @@ struct Doubt {
 
 pub struct Timing {
     theory: Theory,
-    /// The dwell times of the longest prefix known to have some.
+    /// For the legs beyond the witness alone, so that the other keeps what it knows of the prefix.
+    probe: Theory,
+    /// Dwell times that meet the first legs of the prefix, and the values after each.
     witness: Vec<f64>,
+    states: Vec<Vec<f64>>,
+    /// Those that have had the least work come first.
     doubts: VecDeque<Doubt>,
-    /// The work that went into second and later tries.
+    /// The work that went into retries.
     pub retry_work: u64,
     /// Whether the theory has given up on some run for good.
     pub has_given_up: bool,
     pub checks: u64,
 }
 
+/// The theory cannot pause, so this may overdraw the budget.
+fn check(
+    theory: &mut Theory,
+    path: &Path,
+    start: &[f64],
+    allowance: Option<u64>,
+    budget: &mut Budget,
+) -> (Verdict, bool) {
+    let mut own = budget.fresh(allowance.unwrap_or(u64::MAX));
+    let effort = if allowance.is_some() { Effort::Full } else { Effort::Prefix };
+    let verdict = theory.check(path, start, effort, &mut own);
+    budget.spend(own.spent());
+    (verdict, own.is_exhausted())
+}
+
 impl Timing {
     pub fn new(delta: f64) -> Self {
         Self {
             theory: Theory::new(delta),
+            probe: Theory::new(delta),
             witness: Vec::new(),
+            states: Vec::new(),
             doubts: VecDeque::new(),
             retry_work: 0,
             has_given_up: false,
@@ -60,7 +82,7 @@ impl Timing {
         self.doubts.front().map(|doubt| doubt.allowance)
     }
 
-    /// A clause against the prefix, if it is cheap to refute.
+    /// A clause against the prefix, if it is cheap to refute. All but its last step were checked before.
     pub fn check_prefix(
         &mut self,
         model: &Model,
@@ -68,81 +90,96 @@ impl Timing {
         budget: &mut Budget,
     ) -> Option<Vec<Literal>> {
         self.checks += 1;
-        self.witness.truncate(legs.origins.len() - 1);
-        let mut own = budget.fresh(u64::MAX);
-        let verdict = self.theory.check(&legs.path, &self.witness, Effort::Prefix, &mut own);
-        budget.spend(own.spent());
-        match verdict {
-            Verdict::Sat { dwells, .. } => self.witness = dwells,
+        self.witness.truncate(legs.before_last_step());
+        self.states.truncate(self.witness.len());
+        if let Some(state) = self.states.last() {
+            let rest = legs.path.legs[self.states.len()..].to_vec();
+            let rest = Path { initial: state.clone(), legs: rest };
+            if let (Verdict::Sat { dwells, .. }, _) = check(&mut self.probe, &rest, &[], None, budget) {
+                self.extend_witness(&legs.path, &dwells, budget);
+                return None;
+            }
+        }
+        match check(&mut self.theory, &legs.path, &self.witness, None, budget).0 {
+            Verdict::Sat { dwells, .. } => {
+                self.witness.clear();
+                self.states.clear();
+                self.extend_witness(&legs.path, &dwells, budget);
+            }
             Verdict::Unsat(conflict) => return Some(reasons::clause(model, legs, &conflict)),
             Verdict::Unknown => {}
         }
         None
     }
 
-    pub fn check_run(&mut self, model: &Model, legs: &Legs, budget: &mut Budget) -> Finding {
-        let jumps = legs.steps.iter().map(|step| step.jumps.clone()).collect();
-        let allowance = FIRST_TRY * legs.origins.len() as u64;
-        self.attempt(model, legs, Doubt { jumps, start: self.witness.clone(), allowance }, budget)
+    fn extend_witness(&mut self, path: &Path, dwells: &[f64], budget: &mut Budget) {
+        for (leg, &dwell) in path.legs[self.states.len()..].iter().zip(dwells) {
+            let mut values = self.states.last().unwrap_or(&path.initial).clone();
+            budget.spend(follow(leg, dwell, &mut values).1);
+            self.states.push(values);
+            self.witness.push(dwell);
+        }
     }
 
-    /// Tries again the run that has waited longest. `legs` is any prefix of this search.
+    pub fn check_run(&mut self, model: &Model, legs: &Legs, budget: &mut Budget) -> Finding {
+        if let Some(clause) = self.check_prefix(model, legs, budget) {
+            return Finding::Refuted(clause);
+        }
+        let (start, count) = (self.witness.clone(), legs.origins.len());
+        if start.len() == count {
+            return self.accept(model, legs, start, true, budget);
+        }
+        let jumps = legs.steps.iter().map(|step| step.jumps.clone()).collect();
+        self.put_off(Doubt { jumps, start, allowance: FIRST_RETRY * count as u64 });
+        Finding::Undecided
+    }
+
+    fn put_off(&mut self, doubt: Doubt) {
+        let place = self.doubts.partition_point(|other| other.allowance <= doubt.allowance);
+        self.doubts.insert(place, doubt);
+    }
+
+    /// Tries again the run that is next in line. `legs` is any prefix of this search.
     pub fn retry(&mut self, model: &Model, legs: &Legs, budget: &mut Budget) -> Finding {
         let Some(doubt) = self.doubts.pop_front() else { return Finding::Undecided };
         let (mut legs, before) = (legs.clone(), budget.spent());
         legs.truncate(0);
         doubt.jumps.iter().for_each(|jumps| legs.push(model, jumps.clone()));
-        let finding = self.attempt(model, &legs, doubt, budget);
+        self.checks += 1;
+        let (verdict, wants_more) =
+            check(&mut self.theory, &legs.path, &doubt.start, Some(doubt.allowance), budget);
         self.retry_work += budget.spent() - before;
-        finding
+        match verdict {
+            Verdict::Unsat(conflict) => return Finding::Refuted(reasons::clause(model, &legs, &conflict)),
+            Verdict::Sat { dwells, exact } => return self.accept(model, &legs, dwells, exact, budget),
+            Verdict::Unknown if wants_more => {
+                self.put_off(Doubt { allowance: doubt.allowance.saturating_mul(GROWTH), ..doubt })
+            }
+            Verdict::Unknown => self.has_given_up = true,
+        }
+        Finding::Undecided
     }
 
-    /// The theory cannot pause, so this may overdraw the budget.
-    fn attempt(
+    /// Prefers other dwell times for the run, if with those the goal holds right after the last jump.
+    fn accept(
         &mut self,
         model: &Model,
         legs: &Legs,
-        doubt: Doubt,
+        dwells: Vec<f64>,
+        is_exact: bool,
         budget: &mut Budget,
     ) -> Finding {
-        self.checks += 1;
-        let mut own = budget.fresh(doubt.allowance);
-        let verdict = self.theory.check(&legs.path, &doubt.start, Effort::Full, &mut own);
-        budget.spend(own.spent());
-        match verdict {
-            Verdict::Unsat(conflict) => Finding::Refuted(reasons::clause(model, legs, &conflict)),
-            Verdict::Sat { dwells, exact } => {
-                let prompt = self.without_last_dwell(legs, &dwells, budget);
-                let exact = exact || prompt.is_some();
-                Finding::Sat(legs.trace(&model.network, &prompt.unwrap_or(dwells), exact))
-            }
-            Verdict::Unknown if own.is_exhausted() => {
-                let allowance = doubt.allowance.saturating_mul(GROWTH);
-                let place = self.doubts.partition_point(|other| other.allowance <= allowance);
-                self.doubts.insert(place, Doubt { allowance, ..doubt });
-                Finding::Undecided
-            }
-            Verdict::Unknown => {
-                self.has_given_up = true;
-                Finding::Undecided
+        let mut path = legs.path.clone();
+        if let (Some(last), Some(&dwell)) = (path.legs.last_mut(), dwells.last())
+            && dwell > last.shortest
+        {
+            last.longest = last.shortest;
+            let allowance = Some(FIRST_RETRY * dwells.len() as u64);
+            let (verdict, _) = check(&mut self.theory, &path, &dwells, allowance, budget);
+            if let Verdict::Sat { dwells, exact: true } = verdict {
+                return Finding::Sat(legs.trace(&model.network, &dwells, true));
             }
         }
-    }
-
-    /// Other dwell times for the run, with which the goal holds right after the last jump.
-    fn without_last_dwell(
-        &mut self,
-        legs: &Legs,
-        dwells: &[f64],
-        budget: &mut Budget,
-    ) -> Option<Vec<f64>> {
-        let mut path = legs.path.clone();
-        let last = path.legs.last_mut().filter(|last| last.shortest == 0.0)?;
-        dwells.last().filter(|&&dwell| dwell > 0.0)?;
-        last.longest = 0.0;
-        let mut own = budget.fresh(FIRST_TRY * dwells.len() as u64);
-        let verdict = self.theory.check(&path, dwells, Effort::Full, &mut own);
-        budget.spend(own.spent());
-        if let Verdict::Sat { dwells, exact: true } = verdict { Some(dwells) } else { None }
+        Finding::Sat(legs.trace(&model.network, &dwells, is_exact))
     }
 }

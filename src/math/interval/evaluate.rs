@@ -58,6 +58,8 @@ impl Expr {
             Node::Binary(Binary::Mul, a, b) if a == b => {
                 a.enclose(values).binary(Binary::Pow, &Interval::point(2.0).into())
             }
+            // Zero wherever it is defined.
+            Node::Binary(Binary::Sub, a, b) if a == b => (a.enclose(values).range() * 0.0).into(),
             Node::Binary(op, a, b) => a.enclose(values).binary(*op, &b.enclose(values)),
         }
     }
@@ -70,7 +72,12 @@ impl Comparison {
         let (a, b) = (left.range(), right.range());
         let least = Self::band(a.mignitude(), b.mignitude());
         let band = Interval::new(least, Self::band(a.magnitude(), b.magnitude()));
-        (left.binary(Binary::Sub, &right), band)
+        let gap = if self.left == self.right {
+            (a * 0.0).into()
+        } else {
+            left.binary(Binary::Sub, &right)
+        };
+        (gap, band)
     }
 
     /// What [`holds`](Self::holds) says, if it says the same everywhere on `values`.
