@@ -57,7 +57,8 @@ pub fn run(job: &Export, console: &mut Console) -> Result<Reply, Exit> {
         .map_err(|why| console.refuse(why))?;
     // The two-step lock loses plans by design, which needs no warning.
     if !network.is_complete && job.lock == Lock::OneStep {
-        let warning = Diagnostic::warning("incomplete-network", "some plans may have no run in this network");
+        let warning =
+            Diagnostic::warning("incomplete-network", "some plans may have no run in this network");
         let why = "processes may slide along a boundary, or a duration is read before it is known";
         console.diagnostics.push(warning.help(why));
     }

@@ -64,8 +64,13 @@ pub fn run(job: &Reach, console: &mut Console, watch: &Watch) -> Result<Reply, E
     };
     reply.json["refuted"] = json!(refuted);
     if job.stats {
-        let times = [vec![("reading".to_owned(), read)], times, vec![("total".to_owned(), watch.elapsed())]];
-        reply.json["stats"] = statistics::show(&times.concat(), &[network.counts(), counts].concat(), console.format);
+        let times = [
+            vec![("reading".to_owned(), read)],
+            times,
+            vec![("total".to_owned(), watch.elapsed())],
+        ];
+        reply.json["stats"] =
+            statistics::show(&times.concat(), &[network.counts(), counts].concat(), console.format);
     }
     Ok(reply)
 }

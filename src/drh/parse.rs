@@ -128,7 +128,8 @@ impl Reader<'_> {
             each(node, Rule::instance, |own| self.instance(self.names(own, Rule::name), own))?;
         file.composition = self.lists(node, Rule::composition);
         let parts: Vec<_> = children(node, Rule::composition).flat_map(Pair::into_inner).collect();
-        let unjoined = parts.windows(2).filter(|pair| pair.iter().all(|p| p.as_rule() == Rule::name));
+        let unjoined =
+            parts.windows(2).filter(|pair| pair.iter().all(|p| p.as_rule() == Rule::name));
         file.unjoined = unjoined.map(|pair| self.span(&pair[1])).collect();
         file.goals = each(node, Rule::targets, |goal| {
             let places = each(goal, Rule::place, |place| {

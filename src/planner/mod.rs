@@ -2,6 +2,7 @@
 
 mod informed;
 mod judge;
+mod ladder;
 mod options;
 mod outcome;
 mod reach;

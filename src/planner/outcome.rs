@@ -45,6 +45,13 @@ pub struct Outcome {
     pub counts: Vec<(String, u64)>,
 }
 
+impl From<Status> for Outcome {
+    fn from(status: Status) -> Self {
+        let (refuted, notes, times, counts) = Default::default();
+        Self { status, refuted, notes, times, counts }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum Progress<'a> {
     /// Sent several times a second.

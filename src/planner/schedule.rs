@@ -6,14 +6,13 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::Options;
-use crate::budget::{Budget, Cancel};
+use super::{Options, Status};
+use crate::budget::{Budget, Cancel, STACK_BYTES};
 
 /// The work in a job's first turn, and in its longest.
 const FIRST_TURN: u64 = 1_000;
 const LONGEST_TURN: u64 = 20_000;
 const TICK: Duration = Duration::from_millis(20);
-const STACK_BYTES: usize = 64 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Turn {
@@ -55,6 +54,17 @@ pub enum Ending {
     Done,
     Timeout,
     Memory,
+}
+
+/// The status of a search that ended so, with neither a plan nor a proof.
+impl From<Ending> for Status {
+    fn from(ending: Ending) -> Self {
+        match ending {
+            Ending::Done => Self::Incomplete,
+            Ending::Timeout => Self::Timeout,
+            Ending::Memory => Self::Memory,
+        }
+    }
 }
 
 pub struct Summary {

@@ -1,15 +1,24 @@
 //! From a ground task to an outcome.
 
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use super::judge::Judge;
-use super::schedule::{self, Ending, Summary};
+use super::ladder::Ladder;
+use super::schedule::{self, Summary};
 use super::{DEFAULT_EPSILON, Options, Outcome, Progress, Solution, Status, informed};
-use crate::budget::Cancel;
+use crate::budget::{Budget, Cancel};
 use crate::compile::compile;
+use crate::hnsolve::Guide;
 use crate::hnsolve::informed::{Graph, Index};
+use crate::network::{Automata, Network, Trace};
 use crate::source::Diagnostic;
 use crate::task::Task;
+
+/// Beside informed searches, bounds are refuted only for networks with at most so many labels,
+const MOST_LABELS_TO_REFUTE: usize = 1_000;
+/// with this share of the work, and after this much.
+const REFUTING: (f64, u64) = (0.15, 30_000);
 
 pub fn solve(
     task: &Task,
@@ -19,23 +28,67 @@ pub fn solve(
 ) -> Outcome {
     let began = Instant::now();
     let compiled = compile(task);
-    let index = Index::new(&compiled.network, options.lock);
+    let network = &compiled.network;
+    let index = Index::new(network, options.lock);
     let graph = Graph::new(&index);
     let judge = Judge::new(task, &compiled, observe);
+    let wanted = options.epsilon.unwrap_or(DEFAULT_EPSILON);
+    let is_informed = options.guide == Guide::Informed;
+    // Informed searches may lower the separation, so what is refuted beside them must hold for any.
+    let epsilon = if is_informed { options.epsilon.unwrap_or(0.0) } else { wanted };
+    let unfolded = OnceLock::new();
+    let unfold = || unfolded.get_or_init(|| spell_out(network, options, epsilon));
+    if !is_informed && let Err(why) = unfold() {
+        return Status::Refused(why.clone()).into();
+    }
     let compiling = began.elapsed();
 
-    let jobs = informed::jobs(&index, &graph, &judge, options);
-    let Summary { ending, mut times, counts } = schedule::run(jobs, options, began, cancel, &|| {});
-    times.insert(0, ("compiling".to_owned(), compiling));
-    let wanted = options.epsilon.unwrap_or(DEFAULT_EPSILON);
-    let reduced = judge.best().filter(|solution| solution.epsilon < wanted).map(|Solution { epsilon, .. }| {
-Diagnostic::warning("reduced-separation", format!("found no plan that keeps interfering steps {wanted} apart; this one keeps {epsilon}")).help(format!("`--epsilon {wanted}` insists on the full separation"))
-});
-    let status = match (judge.best(), ending) {
-        (Some(solution), _) => Status::Solved(solution),
-        (None, Ending::Done) => Status::Incomplete,
-        (None, Ending::Timeout) => Status::Timeout,
-        (None, Ending::Memory) => Status::Memory,
+    let ladder = Ladder::new(options);
+    let automata = || unfold().clone().ok();
+    let take = |automata: &Automata, trace: Trace, _: &mut Budget| {
+        let guide = if is_informed { Guide::Learn } else { options.guide };
+        let solution = judge.examine(&automata.run(&trace), guide, wanted);
+        solution.map(|solution| judge.submit(solution)).is_some() && !options.optimize
     };
-    Outcome { status, refuted: Vec::new(), notes: reduced.into_iter().collect(), times, counts }
+    let mut jobs = Vec::new();
+    if !is_informed {
+        jobs.extend((0..options.threads.max(1)).map(|_| ladder.worker(&automata, &take, 1.0, 0)));
+    } else {
+        jobs = informed::jobs(&index, &graph, &judge, options);
+        if options.max_steps.is_some() {
+            jobs.push(ladder.worker(&automata, &take, 2.0, 0));
+        } else if network.labels.len() <= MOST_LABELS_TO_REFUTE {
+            jobs.push(ladder.worker(&automata, &take, REFUTING.0, REFUTING.1));
+        }
+    }
+    let Summary { ending, mut times, mut counts } =
+        schedule::run(jobs, options, began, cancel, &|| ladder.report(observe));
+
+    times.insert(0, ("compiling".to_owned(), compiling));
+    if let Some(Ok(automata)) = unfolded.get() {
+        counts.extend(automata.counts().into_iter().chain(ladder.counts()));
+    }
+    let best = judge.best();
+    let notes = best.iter().filter_map(|solution| reduced_separation(solution, wanted)).collect();
+    let status = best.map_or(ending.into(), Status::Solved);
+    Outcome { status, refuted: ladder.refuted(), notes, times, counts }
+}
+
+fn spell_out(
+    network: &Network,
+    options: &Options,
+    epsilon: f64,
+) -> Result<Arc<Automata>, Diagnostic> {
+    options.encoding.apply(network.unfold(options.lock, epsilon)?).map(Arc::new)
+}
+
+fn reduced_separation(solution: &Solution, wanted: f64) -> Option<Diagnostic> {
+    let kept = solution.epsilon;
+    (kept < wanted).then(|| {
+        let message = format!(
+            "found no plan that keeps interfering steps {wanted} apart; this one keeps {kept}"
+        );
+        Diagnostic::warning("reduced-separation", message)
+            .help(format!("`--epsilon {wanted}` insists on the full separation"))
+    })
 }

@@ -11,7 +11,11 @@ use crate::network::{Automata, Jump};
 pub fn dot(network: &Automata) -> String {
     let notation = Notation::new(network);
     let parts = |prefix: &str, formula: &Formula| -> Vec<String> {
-        formula.conjuncts().iter().map(|part| format!("{prefix}{}", notation.formula(part))).collect()
+        formula
+            .conjuncts()
+            .iter()
+            .map(|part| format!("{prefix}{}", notation.formula(part)))
+            .collect()
     };
     let mut lines = vec![
         "digraph network {".to_owned(),
@@ -29,7 +33,9 @@ pub fn dot(network: &Automata) -> String {
                 let name = &network.variables[rate.var.index()].name;
                 format!("d/dt[{name}] = {}", notation.expression(&rate.value))
             }));
-            text.extend([parts("always ", &mode.invariant), parts("inside ", &mode.interior)].concat());
+            text.extend(
+                [parts("always ", &mode.invariant), parts("inside ", &mode.interior)].concat(),
+            );
             let bold = if flag == automaton.initial { ", penwidth=3" } else { "" };
             let double = if has_goal && mode.is_goal { ", peripheries=2" } else { "" };
             lines.push(format!("    m{} [label={}{bold}{double}];", flag.0, quoted(&text)));
@@ -38,7 +44,12 @@ pub fn dot(network: &Automata) -> String {
             let mut text = vec![labels(network, &jump.labels).join(", ")];
             text.extend(parts("if ", &jump.guard));
             text.extend(jump.updates.iter().map(|update| notation.update(update)));
-            lines.push(format!("    m{} -> m{} [label={}];", jump.from.0, jump.to.0, quoted(&text)));
+            lines.push(format!(
+                "    m{} -> m{} [label={}];",
+                jump.from.0,
+                jump.to.0,
+                quoted(&text)
+            ));
         }
         lines.push("  }".to_owned());
     }

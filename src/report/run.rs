@@ -16,7 +16,11 @@ pub fn text(network: &Automata, trace: &Trace) -> String {
         let modes = modes(network, step).map(|(automaton, mode)| format!("{automaton}.{mode}"));
         let values = shown.iter().map(|&(var, name)| {
             let (start, end) = (figure(step.start[var]), figure(step.end[var]));
-            if start == end { format!("{name} = {start}") } else { format!("{name} = {start} -> {end}") }
+            if start == end {
+                format!("{name} = {start}")
+            } else {
+                format!("{name} = {start} -> {end}")
+            }
         });
         let rows = [
             ("modes", modes.collect::<Vec<_>>().join(", ")),
@@ -54,6 +58,10 @@ fn shown(network: &Automata) -> Vec<(usize, &str)> {
     names.into_iter().enumerate().filter_map(|(var, name)| Some((var, name?))).collect()
 }
 
-fn modes<'a>(network: &'a Automata, step: &'a TraceStep) -> impl Iterator<Item = (&'a str, &'a str)> {
-    (network.automata.iter().zip(&step.modes)).map(|(own, &mode)| (&*own.name, &*network.mode(mode).name))
+fn modes<'a>(
+    network: &'a Automata,
+    step: &'a TraceStep,
+) -> impl Iterator<Item = (&'a str, &'a str)> {
+    (network.automata.iter().zip(&step.modes))
+        .map(|(own, &mode)| (&*own.name, &*network.mode(mode).name))
 }

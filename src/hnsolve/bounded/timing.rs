@@ -95,7 +95,9 @@ impl Timing {
         if let Some(state) = self.states.last() {
             let rest = legs.path.legs[self.states.len()..].to_vec();
             let rest = Path { initial: state.clone(), legs: rest };
-            if let (Verdict::Sat { dwells, .. }, _) = check(&mut self.probe, &rest, &[], None, budget) {
+            if let (Verdict::Sat { dwells, .. }, _) =
+                check(&mut self.probe, &rest, &[], None, budget)
+            {
                 self.extend_witness(&legs.path, &dwells, budget);
                 return None;
             }
@@ -150,8 +152,12 @@ impl Timing {
             check(&mut self.theory, &legs.path, &doubt.start, Some(doubt.allowance), budget);
         self.retry_work += budget.spent() - before;
         match verdict {
-            Verdict::Unsat(conflict) => return Finding::Refuted(reasons::clause(model, &legs, &conflict)),
-            Verdict::Sat { dwells, exact } => return self.accept(model, &legs, dwells, exact, budget),
+            Verdict::Unsat(conflict) => {
+                return Finding::Refuted(reasons::clause(model, &legs, &conflict));
+            }
+            Verdict::Sat { dwells, exact } => {
+                return self.accept(model, &legs, dwells, exact, budget);
+            }
             Verdict::Unknown if wants_more => {
                 self.put_off(Doubt { allowance: doubt.allowance.saturating_mul(GROWTH), ..doubt })
             }
