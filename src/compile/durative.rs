@@ -48,6 +48,7 @@ impl Window {
 pub(super) fn add(encoder: &mut Encoder, index: usize) {
     let action = &encoder.task.durative_actions[index];
     let (name, tokens) = (encoder.task.title(&action.head), encoder.tokens(&action.head));
+    let family = encoder.family(&action.head);
     let network = &mut encoder.compiled.network;
     let (timer, running) = (network.timers.len(), Flag(network.flags.len() as u32));
     network.flags.push((format!("running {name}"), false));
@@ -85,7 +86,7 @@ pub(super) fn add(encoder: &mut Encoder, index: usize) {
         }
         let (guard, effects) = jump(&action.start, &choice.shortest, guard, begin);
         let (name, tokens) = (format!("start {name}"), tokens.clone());
-        let label = Label { name, role: Role::Start(timer), guard, effects, tokens };
+        let label = Label { name, role: Role::Start(timer), family, guard, effects, tokens };
         encoder.add(label, Some(Operator::Durative(index)));
     }
 
@@ -101,7 +102,7 @@ pub(super) fn add(encoder: &mut Encoder, index: usize) {
     guard.extend(bounds_on(action, &duration, true));
     let (guard, effects) = jump(&action.end, &duration, guard, finish);
     let label =
-        Label { name: format!("end {name}"), role: Role::Stop(timer), guard, effects, tokens };
+        Label { name: format!("end {name}"), role: Role::Stop(timer), family: family + 1, guard, effects, tokens };
     let stop = encoder.add(label, None);
 
     let known = with_duration(&duration);
@@ -110,11 +111,11 @@ pub(super) fn add(encoder: &mut Encoder, index: usize) {
     let network = &mut encoder.compiled.network;
     let condition = action.invariant.formula().substitute(&known);
     if condition != Formula::TRUE {
-        network.invariants.push(Invariant { name: name.clone(), during: Some(running), condition });
+        network.invariants.push(Invariant { name, during: Some(running), condition });
     }
     network.timers.push(Timer {
-        name,
         running,
+        expected: choices[0].shortest.clone(),
         clock,
         stop,
         shortest: kept.shortest,

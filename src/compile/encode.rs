@@ -1,5 +1,10 @@
 //! Builds the network of a ground task.
 
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
 use super::{Compiled, durative};
 use crate::math::{Expr, Formula, Source};
 use crate::network::{Invariant, Label, LabelId, Network, Role, TIME, Token};
@@ -15,7 +20,8 @@ pub fn compile(task: &Task) -> Compiled {
     for timed in &task.timed {
         let (name, role) = (format!("(at {})", timed.time), Role::Scheduled(timed.time));
         let effects = vec![timed.effect.clone()];
-        encoder.add(Label { name, role, guard: Formula::TRUE, effects, tokens: Vec::new() }, None);
+        let (guard, tokens) = (Formula::TRUE, Vec::new());
+        encoder.add(Label { name, role, family: 0, guard, effects, tokens }, None);
     }
     for (index, action) in task.actions.iter().enumerate() {
         encoder.add_instant(action, Role::Choice, Some(Operator::Instant(index)));
@@ -46,6 +52,8 @@ pub(super) struct Encoder<'a> {
     pub compiled: Compiled,
     /// Indexed by object.
     tokens: Vec<Option<Token>>,
+    /// The names of the operators that have labels.
+    operators: IndexSet<Arc<str>, FxBuildHasher>,
 }
 
 impl<'a> Encoder<'a> {
@@ -77,7 +85,7 @@ impl<'a> Encoder<'a> {
             symmetry: task.interchangeable.iter().map(|class| class.len() as u32).collect(),
             is_complete: true,
         };
-        Self { task, compiled: Compiled { network, operators: Vec::new() }, tokens }
+        Self { task, compiled: Compiled { network, operators: Vec::new() }, tokens, operators: IndexSet::default() }
     }
 
     pub fn add(&mut self, label: Label, operator: Option<Operator>) -> LabelId {
@@ -90,6 +98,11 @@ impl<'a> Encoder<'a> {
         head.arguments.iter().filter_map(|object| self.tokens[object.0 as usize]).collect()
     }
 
+    /// The family of the operator's first label. The next number is free for a second.
+    pub fn family(&mut self, head: &Head) -> u32 {
+        1 + 2 * self.operators.insert_full(head.name.clone()).0 as u32
+    }
+
     fn add_instant(
         &mut self,
         Instant { head, snap }: &Instant,
@@ -98,7 +111,8 @@ impl<'a> Encoder<'a> {
     ) {
         let (name, tokens) = (self.task.title(head), self.tokens(head));
         let (guard, effects) = (snap.condition.formula(), snap.effects.clone());
-        self.add(Label { name, role, guard, effects, tokens }, operator);
+        let family = self.family(head);
+        self.add(Label { name, role, family, guard, effects, tokens }, operator);
     }
 
     pub fn add_flows(

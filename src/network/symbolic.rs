@@ -45,6 +45,8 @@ pub struct Network {
 pub struct Label {
     pub name: String,
     pub role: Role,
+    /// Labels of one family do the same to different things.
+    pub family: u32,
     pub guard: Formula,
     pub effects: Vec<Effect>,
     /// The interchangeable tokens that the label mentions.
@@ -99,8 +101,9 @@ pub struct Invariant {
 /// at most `longest` while `running` is said here alone.
 #[derive(Clone, Debug)]
 pub struct Timer {
-    pub name: String,
     pub running: Flag,
+    /// The least time that it would run if it were started now.
+    pub expected: Expr,
     pub clock: Var,
     pub stop: LabelId,
     /// Bounds on `clock` at the stop; constant while the timer runs, and equal if it is fixed.

@@ -84,6 +84,22 @@ impl<'a> Probe<'a> {
             .collect()
     }
 
+    /// One of the labels, with each family as likely as any other.
+    pub fn draw(&mut self, labels: &[LabelId]) -> Option<LabelId> {
+        let mut examples = labels.to_vec();
+        examples.sort_unstable_by_key(|&label| self.label(label).family);
+        examples.dedup_by_key(|label| self.label(*label).family);
+        let example = self.random.choice(examples)?;
+        self.draw_like(example, labels)
+    }
+
+    /// One of the labels that are of the example's family.
+    pub fn draw_like(&mut self, example: LabelId, labels: &[LabelId]) -> Option<LabelId> {
+        let family = self.label(example).family;
+        let alike = labels.iter().copied().filter(|&label| self.label(label).family == family);
+        self.random.choice(alike.collect::<Vec<_>>())
+    }
+
     /// A random number whose logarithm is evenly spread.
     pub fn at_any_scale(&mut self, low: f64, high: f64) -> f64 {
         low * (high / low).powf(self.random.f64())

@@ -7,7 +7,7 @@ mod playout;
 mod script;
 
 use playout::{Playout, Point, Policy};
-use script::Cue;
+use script::{Cue, Habits};
 
 use super::probe::Probe;
 use super::search::{Round, Step};
@@ -23,6 +23,7 @@ const PATIENCE: u64 = 150;
 pub struct Climb {
     policy: Policy,
     script: Vec<Cue>,
+    habits: Habits,
     /// The current run; never empty.
     points: Vec<Point>,
     record: f64,
@@ -64,6 +65,7 @@ impl Climb {
         Self {
             policy: Policy::draw(round, &mut probe.random),
             script: Vec::new(),
+            habits: Habits::default(),
             points: vec![Point::first(start)],
             record: f64::INFINITY,
             trials: 0,
@@ -91,10 +93,21 @@ impl Climb {
             self.points[self.nearest()].state.time(),
             self.points[self.points.len() - 1].state.time(),
         );
-        let from =
-            if self.trials == 0 { 0.0 } else { script::mutate(&mut script, focus, end, probe) };
+        let is_fresh = self.trials - self.last_gain < 2;
+        let by_habit = is_fresh || probe.random.u8(..8) == 0;
+        let from = match by_habit.then(|| self.habits.apply(&mut script, focus, probe)).flatten() {
+            Some(from) => from,
+            None if self.trials == 0 => 0.0,
+            None => script::mutate(&mut script, focus, end, probe),
+        };
         let branch = self.points.partition_point(|point| point.state.time() < from).max(1);
-        self.try_from(branch, None, script, probe, budget)
+        let old = self.script.clone();
+        let step = self.try_from(branch, None, script, probe, budget);
+        let lead = self.points[self.nearest()].state.time() - focus;
+        if self.last_gain == self.trials && lead > (focus - from).max(1e-2) / 4.0 {
+            self.habits.learn(&old, &self.script, from, focus);
+        }
+        step
     }
 
     /// Keeps the points before `branch`, then `first` if given, and plays out the script from there.

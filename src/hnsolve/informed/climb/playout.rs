@@ -34,7 +34,7 @@ pub struct Policy {
 impl Policy {
     pub fn draw(round: u32, random: &mut fastrand::Rng) -> Self {
         Self {
-            step_weight: [1.0, 3.0, 0.3][round as usize % 3],
+            step_weight: [1.0, 3.0, 0.3, 1.0, 10.0][round as usize % 5],
             stops_early: round % 2 == 1,
             salt: random.u64(..),
             temperature: if round < 2 { 0.0 } else { [0.0, 0.01, 0.1][random.usize(..3)] },
@@ -190,21 +190,10 @@ impl<'p, 'a> Playout<'p, 'a> {
         let enabled = self.probe.enabled(&self.now.state);
         match pick {
             Pick::Nothing => None,
-            Pick::Random => self.probe.random.choice(enabled),
             Pick::Label(label) if enabled.contains(&label) => Some(label),
-            // An earlier change may have used up this label's token; another like it will do.
-            Pick::Label(label) => {
-                let shape = |label| {
-                    let details = self.probe.label(label);
-                    (
-                        std::mem::discriminant(&details.role),
-                        details.tokens.first().map(|token| token.class),
-                    )
-                };
-                enabled
-                    .into_iter()
-                    .find(|&other| shape(other) == shape(label) && shape(label).1.is_some())
-            }
+            // An earlier change may have used up what this label needs; another like it will do.
+            Pick::Label(label) => self.probe.draw_like(label, &enabled),
+            Pick::Random => self.probe.draw(&enabled),
         }
     }
 

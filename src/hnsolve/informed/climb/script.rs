@@ -3,6 +3,8 @@
 use crate::hnsolve::informed::probe::Probe;
 use crate::network::LabelId;
 
+const LONGEST_HABIT: usize = 6;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Cue {
     pub time: f64,
@@ -28,6 +30,38 @@ impl Cue {
 
     pub fn choose(time: f64, label: LabelId) -> Self {
         Self { time, pick: Pick::Label(label), times: 1, hold: 0.0 }
+    }
+}
+
+/// Cues that once brought a run much nearer, timed from where it had come nearest before. Long runs
+/// tend to need the same again and again.
+#[derive(Default)]
+pub struct Habits(Vec<Vec<Cue>>);
+
+impl Habits {
+    /// Learns from a change of `old` into `new` that affected times from `from` on.
+    pub fn learn(&mut self, old: &[Cue], new: &[Cue], from: f64, focus: f64) {
+        let is_new = |cue: &&Cue| {
+            !old[old.partition_point(|other| other.time < cue.time)..]
+                .iter()
+                .take_while(|other| other.time == cue.time)
+                .any(|other| other.pick == cue.pick)
+        };
+        let added = new[new.partition_point(|cue| cue.time < from)..].iter().filter(is_new);
+        let habit: Vec<Cue> = added.map(|cue| Cue { time: cue.time - focus, ..*cue }).collect();
+        if (1..=LONGEST_HABIT).contains(&habit.len()) {
+            self.0.push(habit);
+        }
+    }
+
+    /// Adds one of the latest habits to the script, and returns the first time it affects.
+    pub fn apply(&self, script: &mut Vec<Cue>, focus: f64, probe: &mut Probe) -> Option<f64> {
+        let age = probe.at_any_scale(1.0, 12.0) as usize;
+        let habit = &self.0[self.0.len().checked_sub(1)?.saturating_sub(age - 1)];
+        let shifted = habit.iter().map(|cue| Cue { time: (cue.time + focus).max(0.0), ..*cue });
+        script.extend(shifted);
+        script.sort_by(|a, b| a.time.total_cmp(&b.time));
+        Some((habit[0].time + focus).max(0.0))
     }
 }
 

@@ -269,6 +269,11 @@ impl<'a> Estimator<'a> {
                     estimate.steps += 1.0;
                     timer.shortest.eval(&state.values) - state.values[timer.clock.index()]
                 }
+                Role::Start(timer) => {
+                    let expected = index.network.timers[timer].expected.eval(&state.values);
+                    estimate.distance += (expected.max(0.0) as f32).ln_1p();
+                    continue;
+                }
                 _ => continue,
             };
             estimate.waits |= left > 0.0;

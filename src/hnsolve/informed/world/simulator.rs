@@ -100,6 +100,13 @@ impl<'a> Simulator<'a> {
         let is_stop = |label: LabelId| matches!(labels[label.index()].role, Role::Stop(_));
         let mut earliest = state.time();
         for &(time, other) in &state.recent {
+            if let (Role::Stop(timer), Role::Start(own)) =
+                (labels[label.index()].role, labels[other.index()].role)
+                && timer == own
+                && self.index.network.timers[timer].longest == Some(0.0.into())
+            {
+                continue;
+            }
             let is_urgent = labels[other.index()].role == Role::Urgent;
             let must_follow = is_stop(label) && !is_stop(other) && !is_urgent;
             let free = time + if must_follow { self.epsilon.max(STOP_GAP) } else { self.epsilon };
