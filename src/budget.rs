@@ -53,9 +53,13 @@ impl Budget {
         self.spent >= self.allowed || self.cancel.is_cancelled()
     }
 
+    pub fn left(&self) -> u64 {
+        self.allowed.saturating_sub(self.spent)
+    }
+
     /// A separate allowance of no more than what is left; the caller spends what it used.
     pub fn part(&self, allowed: u64) -> Self {
-        self.fresh(allowed.min(self.allowed.saturating_sub(self.spent)))
+        self.fresh(allowed.min(self.left()))
     }
 
     /// Runs `search` on at most `allowed` of what is left.

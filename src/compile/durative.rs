@@ -101,8 +101,14 @@ pub(super) fn add(encoder: &mut Encoder, index: usize) {
     let duration = if kept.is_fixed() { kept.shortest.clone() } else { clock.into() };
     guard.extend(bounds_on(action, &duration, true));
     let (guard, effects) = jump(&action.end, &duration, guard, finish);
-    let label =
-        Label { name: format!("end {name}"), role: Role::Stop(timer), family: family + 1, guard, effects, tokens };
+    let label = Label {
+        name: format!("end {name}"),
+        role: Role::Stop(timer),
+        family: family + 1,
+        guard,
+        effects,
+        tokens,
+    };
     let stop = encoder.add(label, None);
 
     let known = with_duration(&duration);

@@ -85,7 +85,12 @@ impl<'a> Encoder<'a> {
             symmetry: task.interchangeable.iter().map(|class| class.len() as u32).collect(),
             is_complete: true,
         };
-        Self { task, compiled: Compiled { network, operators: Vec::new() }, tokens, operators: IndexSet::default() }
+        Self {
+            task,
+            compiled: Compiled { network, operators: Vec::new() },
+            tokens,
+            operators: IndexSet::default(),
+        }
     }
 
     pub fn add(&mut self, label: Label, operator: Option<Operator>) -> LabelId {

@@ -31,6 +31,7 @@ pub fn jobs<'a>(
         (Strategy::CLIMB, epsilon, 0.7, 0),
         (Strategy::STEER, epsilon, 0.6, 0),
         (Strategy::CLIMB_TIGHT, epsilon, 0.3, 10_000),
+        (Strategy::VARIED, epsilon, 0.5, 10_000),
     ];
     if options.epsilon.is_none() {
         plans.push((Strategy::JUMPS, 0.0, 0.4, 10_000));
@@ -48,6 +49,8 @@ pub fn jobs<'a>(
             let crate::hnsolve::informed::Method::BestFirst(s) = &mut p.0.method else { panic!() };
             match k {
                 "eager" => s.is_eager = v > 0.0,
+                "time" => s.time = v,
+                "fam" => s.familiarity = v,
                 "dist" => s.distance = v,
                 "ch" => s.choices = v,
                 "rep" => s.repeats = v,

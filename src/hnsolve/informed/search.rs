@@ -8,10 +8,13 @@ use super::best_first::BestFirst;
 use super::climb::Climb;
 use super::probe::Probe;
 use super::relaxation::{Estimator, Graph};
-use super::strategy::Method;
+use super::strategy::{Method, Weights};
 use super::world::{Index, Simulator, State};
 use crate::budget::Budget;
 use crate::network::{LabelId, Run};
+
+/// The prefixes without progress that end the shortest round of a varied search.
+const SHORT_ROUND: u64 = 1_000;
 
 #[derive(Clone, Debug)]
 pub struct InformedSettings {
@@ -139,7 +142,15 @@ impl<'a> InformedSearch<'a> {
             .map(|best| Ambition::draw(initial, best, self.work, &mut probe.random));
         self.round = Some(match self.strategy.method {
             Method::BestFirst(weights) => {
-                Box::new(BestFirst::new(probe, start, weights, self.rounds))
+                Box::new(BestFirst::new(probe, start, weights, u64::MAX, self.rounds))
+            }
+            Method::Varied => {
+                let weights = Weights::draw(&mut probe.random);
+                if std::env::var("DBG").is_ok() {
+                    eprintln!("ROUND {} {weights:?}", self.rounds);
+                } // TUNE
+                let patience = SHORT_ROUND << (self.rounds + 1).trailing_zeros();
+                Box::new(BestFirst::new(probe, start, weights, patience, 0))
             }
             Method::Climb => Box::new(Climb::new(probe, start, self.rounds)),
         });

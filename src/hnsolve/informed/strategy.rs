@@ -11,6 +11,8 @@ pub struct Strategy {
 #[derive(Clone, Copy, Debug)]
 pub enum Method {
     BestFirst(Weights),
+    /// Best first, in short rounds with weights drawn at random.
+    Varied,
     Climb,
 }
 
@@ -23,6 +25,11 @@ pub struct Weights {
     pub distance: f32,
     pub choices: f32,
     pub repeats: f32,
+    /// Also against it: the time that has passed, having no flag that is new among prefixes with so
+    /// few steps left (Katz, Lipovetzky, Moshkovich and Tuisov, 2017), and at most so much chance.
+    pub time: f32,
+    pub familiarity: f32,
+    pub noise: f32,
     /// How many points between two moments are tried at once, and the handicap of each later one.
     pub samples: u32,
     pub sample_handicap: f32,
@@ -33,23 +40,47 @@ pub struct Weights {
     pub retiming_rank: f32,
 }
 
+impl Weights {
+    const JUMPS: Self = Self {
+        is_eager: false,
+        distance: 0.01,
+        choices: 0.0,
+        repeats: 1.0,
+        time: 0.0,
+        familiarity: 0.0,
+        noise: 0.0,
+        samples: 0,
+        sample_handicap: 4.0,
+        exploration: 0.05,
+        retiming: 0.05,
+        retiming_rank: 3.0,
+    };
+
+    pub fn draw(random: &mut fastrand::Rng) -> Self {
+        let mut pick = |options: &[f32]| options[random.usize(..options.len())];
+        Self {
+            is_eager: pick(&[0.0, 0.0, 1.0]) > 0.0,
+            distance: pick(&[0.01, 0.01, 0.3, 1.0]),
+            choices: pick(&[0.0, 0.0, 0.3]),
+            repeats: pick(&[1.0, 3.0, 10.0]),
+            time: pick(&[0.0, 0.0, 0.03, 0.3, 1.0, 3.0]),
+            familiarity: pick(&[0.0, 3.0, 10.0, 100.0]),
+            noise: pick(&[0.0, 0.0, 1.0, 3.0]),
+            sample_handicap: pick(&[4.0, 1e3, 1e3]),
+            exploration: pick(&[0.0, 0.05]),
+            retiming: pick(&[0.0, 0.05]),
+            ..Self::JUMPS
+        }
+    }
+}
+
 impl Strategy {
     /// For long plans in which timing mostly follows from the order of jumps.
-    pub const JUMPS: Self = Self {
-        name: "jumps",
-        touches_walls: false,
-        method: Method::BestFirst(Weights {
-            is_eager: false,
-            distance: 0.01,
-            choices: 0.0,
-            repeats: 1.0,
-            samples: 0,
-            sample_handicap: 4.0,
-            exploration: 0.05,
-            retiming: 0.05,
-            retiming_rank: 3.0,
-        }),
-    };
+    pub const JUMPS: Self =
+        Self { name: "jumps", touches_walls: false, method: Method::BestFirst(Weights::JUMPS) };
+
+    /// For the same, where an early mistake shows only much later.
+    pub const VARIED: Self = Self { name: "varied jumps", method: Method::Varied, ..Self::JUMPS };
 
     /// For steering a flow into a small target with few jumps.
     pub const STEER: Self = Self {
@@ -65,6 +96,7 @@ impl Strategy {
             exploration: 0.2,
             retiming: 0.6,
             retiming_rank: 0.3,
+            ..Weights::JUMPS
         }),
     };
 

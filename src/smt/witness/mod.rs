@@ -19,6 +19,11 @@ const MAX_ITERATIONS: usize = 40;
 
 /// `start` guesses the first dwell times, and may be short.
 pub fn find(path: &Path, start: &[f64], budget: &mut Budget) -> Option<Vec<f64>> {
+    // One step cannot be interrupted, and its work is cubic in the number of legs.
+    let legs = path.legs.len() as u64;
+    if legs.pow(3) / 2000 + legs.pow(2) / 10 > budget.left().saturating_mul(3).max(500) {
+        return None;
+    }
     let mut shooter = Shooter::new(path)?;
     let mut random = fastrand::Rng::with_seed(path.legs.len() as u64);
     let guess: Vec<f64> =

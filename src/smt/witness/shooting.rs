@@ -124,7 +124,7 @@ impl<'a> Shooter<'a> {
             self.entries.extend_from_slice(&self.values);
             self.follow(leg, dwell, margins)
         });
-        budget.spend(std::mem::take(&mut self.work).div_ceil(100));
+        budget.spend(self.take_work());
         flows
     }
 
@@ -146,6 +146,11 @@ impl<'a> Shooter<'a> {
                 margins,
             )
         })
+    }
+
+    /// The work since the last call, in the units of a budget.
+    pub fn take_work(&mut self) -> u64 {
+        std::mem::take(&mut self.work).div_ceil(100)
     }
 
     fn follow(&mut self, leg: &Leg, dwell: f64, margins: &mut Vec<f64>) -> bool {
@@ -200,7 +205,7 @@ impl<'a> Shooter<'a> {
                 return true;
             }
             let Ok(span) = series.expand(values, remaining) else { break };
-            self.work += (series.size() + 6 * courses.len()) as u64;
+            self.work += (series.size() + 6 * courses.len() + 3 * rates.len()) as u64;
             for course in courses.iter_mut() {
                 let Some(gap) = course.term.map(|term| series.polynomial(term)) else { continue };
                 course.end = gap.at(span);

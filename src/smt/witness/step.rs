@@ -60,7 +60,7 @@ impl Linearisation {
                 }
             }
         }
-        budget.spend((margins.len() * (columns.len() + 10)) as u64 / 200);
+        budget.spend(shooter.take_work() + (margins.len() * (columns.len() + 10)) as u64 / 200);
         let mut rows = Vec::new();
         for (index, mut gradient) in gradients.into_iter().enumerate() {
             let (demand, margin) = (shooter.demands[index], margins[index]);
@@ -128,7 +128,7 @@ impl Linearisation {
                 settled &= row.is_active(*excess) == row.is_active(*excess + change);
                 *excess += share * change;
             }
-            if settled {
+            if settled || budget.is_cancelled() {
                 break;
             }
         }
@@ -166,10 +166,19 @@ impl Linearisation {
     }
 }
 
+/// In four sums side by side, which the compiler turns into vector instructions.
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (x, y) in a_blocks.iter().zip(b_blocks) {
+        (0..4).for_each(|lane| sums[lane] += x[lane] * y[lane]);
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(x, y)| x * y).sum::<f64>()
+}
+
 /// Solves in place by Cholesky factorisation, reading the matrix's lower triangle.
 fn solve_symmetric(matrix: &mut [f64], right: &mut [f64]) {
     let size = right.len();
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(x, y)| x * y).sum::<f64>();
     for i in 0..size {
         for j in 0..=i {
             let rest =

@@ -27,6 +27,8 @@ pub struct BestFirst {
     tree: Tree,
     frontier: Frontier,
     memory: usize,
+    /// How many prefixes in a row may bring no progress.
+    patience: u64,
     /// How often each skeleton was offered for re-timing to each target.
     offered: FxHashMap<(u64, Target), u32>,
     /// The fewest steps left that were seen, and where.
@@ -41,7 +43,10 @@ impl Round for BestFirst {
         if let Some(run) = self.found.take() {
             return Step::Found(run);
         }
-        if self.tree.bytes + self.frontier.bytes() > self.memory {
+        if self.tree.bytes + self.frontier.bytes() > self.memory
+            || (self.tree.nodes.len() as u64).saturating_sub(2 * u64::from(self.best.1))
+                > self.patience
+        {
             return Step::Stale;
         }
         let Some((node, step)) = self.next_move(probe) else { return Step::Exhausted };
@@ -61,12 +66,28 @@ impl Round for BestFirst {
 
 impl BestFirst {
     /// The simulator's log holds what led to `start`.
-    pub fn new(probe: &mut Probe, start: State, weights: Weights, round: u32) -> Self {
+    pub fn new(
+        probe: &mut Probe,
+        start: State,
+        weights: Weights,
+        patience: u64,
+        round: u32,
+    ) -> Self {
         let (tree, frontier, offered, found, work, retiming_work) = Default::default();
         let (memory, best) =
             ((FIRST_MEMORY * (1.0 + f64::from(round) / 8.0)) as usize, (f32::INFINITY, 0));
-        let mut search =
-            Self { weights, tree, frontier, memory, offered, best, found, work, retiming_work };
+        let mut search = Self {
+            weights,
+            tree,
+            frontier,
+            memory,
+            patience,
+            offered,
+            best,
+            found,
+            work,
+            retiming_work,
+        };
         search.admit(probe, None, start, true);
         search
     }
@@ -262,7 +283,12 @@ impl BestFirst {
         node.rank = estimate.steps
             + weights.distance * estimate.distance
             + weights.choices * node.choices as f32
-            + weights.repeats * (repeats as f32).sqrt();
+            + weights.repeats * (repeats as f32).sqrt()
+            + weights.time * node.state.time() as f32
+            + weights.noise * probe.random.f32();
+        if weights.familiarity > 0.0 && !self.tree.is_novel(&node.state, estimate.steps) {
+            node.rank += weights.familiarity;
+        }
         if let (Some(round), Some(first)) = (probe.ambition, self.tree.nodes.first()) {
             node.rank += round.handicap(probe.cost(&node.state), first.rank)
                 + round.noise * probe.random.f32();

@@ -39,6 +39,8 @@ pub struct Tree {
     seen: FxHashSet<u64>,
     /// For each combination of modes: the least distance seen, and the visits that did not beat it.
     visits: FxHashMap<u64, (f32, u32)>,
+    /// By flag: the fewest steps left of any prefix that ended with it true.
+    fewest_steps: Vec<f32>,
     pub bytes: usize,
 }
 
@@ -88,6 +90,20 @@ impl Tree {
         timed.write_u32(if counts_jumps { state.jumps } else { 0 });
         timed.write_u64(discrete.finish());
         self.seen.insert(timed.finish()).then(|| discrete.finish())
+    }
+
+    /// Whether some flag is true that never was with so few steps left.
+    pub fn is_novel(&mut self, state: &State, steps: f32) -> bool {
+        let mut is_novel = false;
+        for flag in state.flags.ones() {
+            if self.fewest_steps.len() <= flag.index() {
+                self.fewest_steps.resize(flag.index() + 1, f32::INFINITY);
+            }
+            let fewest = &mut self.fewest_steps[flag.index()];
+            is_novel |= steps < *fewest;
+            *fewest = fewest.min(steps);
+        }
+        is_novel
     }
 
     /// How often these modes were visited without coming at least `progress` nearer.

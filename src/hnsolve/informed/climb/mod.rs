@@ -42,7 +42,9 @@ impl Round for Climb {
             return Step::Stale;
         }
         let before = budget.spent();
-        let is_owed = (self.retiming_work as f64) < RETIMING * self.work as f64 && self.retimed < 3;
+        let is_owed = (self.retiming_work as f64) < RETIMING * self.work as f64
+            && self.retimed < 3
+            && (self.trials > self.last_gain || self.habits.is_empty());
         let step = if is_owed { self.retime(probe, budget) } else { self.vary(probe, budget) };
         probe.charge(budget);
         self.work += budget.spent() - before;

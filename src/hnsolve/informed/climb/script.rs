@@ -39,6 +39,10 @@ impl Cue {
 pub struct Habits(Vec<Vec<Cue>>);
 
 impl Habits {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Learns from a change of `old` into `new` that affected times from `from` on.
     pub fn learn(&mut self, old: &[Cue], new: &[Cue], from: f64, focus: f64) {
         let is_new = |cue: &&Cue| {

@@ -9,8 +9,8 @@ use crate::network::{LabelId, Role, TIME};
 
 /// How many times a comparison may be regressed through what achieves it.
 const MAX_DEPTH: u8 = 2;
-/// Past this many rules, comparisons are no longer regressed.
-const MAX_REGRESSED_RULES: usize = 30_000;
+/// Past this many rules and occurrences of variables, comparisons are no longer regressed.
+const MAX_REGRESSED_SIZE: usize = 40_000;
 
 /// An OR node: a flag's value, a threshold, a disjunction, or that a cause can act.
 pub type Subgoal = u32;
@@ -101,6 +101,7 @@ struct Builder<'a> {
     literals: Vec<[Option<Subgoal>; 2]>,
     thresholds: FxHashMap<(Expr, u64, bool, bool), Subgoal>,
     enabled: FxHashMap<Cause, Subgoal>,
+    size: usize,
 }
 
 impl<'a> Builder<'a> {
@@ -116,6 +117,7 @@ impl<'a> Builder<'a> {
             literals: vec![[None; 2]; network.flags.len()],
             thresholds: FxHashMap::default(),
             enabled: FxHashMap::default(),
+            size: 0,
         };
         for (label, details) in (0..).zip(&network.labels) {
             for (part, effect) in (0..).zip(&details.effects) {
@@ -150,6 +152,7 @@ impl<'a> Builder<'a> {
     }
 
     fn add(&mut self, mut rule: Rule) {
+        self.size += 1;
         rule.needs.sort_unstable();
         rule.needs.dedup();
         rule.needs.iter().for_each(|&need| {
@@ -218,6 +221,7 @@ impl<'a> Builder<'a> {
         let key = (value.clone(), bound.to_bits(), is_strict, if_undefined);
         self.thresholds.get(&key).copied().unwrap_or_else(|| {
             let (subgoal, number) = (self.subgoal(), self.graph.thresholds.len());
+            value.each_var(&mut |_| self.size += 1);
             self.thresholds.insert(key, subgoal);
             self.graph.threshold_of[subgoal as usize] = Some(number as u32);
             self.graph.thresholds.push(Threshold {
@@ -315,8 +319,13 @@ impl<'a> Builder<'a> {
         let mut causes = indexmap::IndexSet::<Cause, rustc_hash::FxBuildHasher>::default();
         threshold.value.each_var(&mut |var| causes.extend(&self.writers[var.index()]));
         for cause in causes {
-            let may_regress = depth < MAX_DEPTH && self.graph.rules.len() < MAX_REGRESSED_RULES;
-            let (gain, regression) = match self.change(cause, &threshold, &linear) {
+            let may_regress = depth < MAX_DEPTH && self.size < MAX_REGRESSED_SIZE;
+            // A slope is worked out when it is needed, at no cost here.
+            let change = match cause {
+                Cause::Source(_) if depth > 0 && !may_regress => Change::Unknown,
+                _ => self.change(cause, &threshold, &linear),
+            };
+            let (gain, regression) = match change {
                 Change::None => continue,
                 Change::Whole => (Gain::Whole, None),
                 Change::Unknown => (Gain::Slope, None),

@@ -12,7 +12,10 @@ pub const INSTANT: f64 = 1e-9;
 /// A stop comes before the other choices of its instant, so one that must follow needs a gap.
 const STOP_GAP: f64 = 1e-3;
 const MAX_ROUNDS: usize = 500;
-const MAX_STRETCHES: usize = 20_000;
+/// A wait is given up if, over this many stretches, each takes less than this time on average,
+const ZENO: (usize, f64) = (100, 1e-6);
+/// or if at that pace it would take more stretches than this.
+const MAX_STRETCHES: f64 = 50_000.0;
 /// Forgives an invariant that rests on its boundary.
 const TOUCHING: Tolerance = Tolerance { equality: 1e-8, inequality: 1e-8 };
 
@@ -379,13 +382,19 @@ impl<'a> Simulator<'a> {
     }
 
     pub fn wait_until(&mut self, state: &mut State, time: f64) -> Result<(), Blocked> {
-        for _ in 0..MAX_STRETCHES {
-            if time - state.time() <= 1e-15 * time.max(1e3) {
-                return Ok(());
+        loop {
+            let began = state.time();
+            for _ in 0..ZENO.0 {
+                if time - state.time() <= 1e-15 * time.max(1e3) {
+                    return Ok(());
+                }
+                self.stretch(state, time, &[])?;
             }
-            self.stretch(state, time, &[])?;
+            let pace = (state.time() - began) / ZENO.0 as f64;
+            if pace < ZENO.1 || time - state.time() > pace * MAX_STRETCHES {
+                return Err(Blocked);
+            }
         }
-        Err(Blocked)
     }
 
     /// Takes each choice at its time. A stop that fell due on the way is not taken again.
