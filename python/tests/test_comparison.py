@@ -93,7 +93,7 @@ def test_failures_are_told_apart_on_slurm(compare, mock_program, tmp_path):
     done = compare(PROBLEM, *chosen, "--time-limit=1", "--slurm=short", "--sbatch=--account=lab")
     assert done.returncode == 0, done.stderr
     outcomes = {name: run["error"] for name, run in results(tmp_path).items()}
-    assert outcomes == {"colin": "timeout", "smtplan": "no plan", "upmurphi": "no plan"}
+    assert outcomes == {"colin": "timeout", "smtplan": "no-plan", "upmurphi": "no-plan"}
     assert "Skipped dino" in (tmp_path / "out {1}/summary.md").read_text()
     assert (tmp_path / "out {1}/report.html").exists()
     jobs = (tmp_path / "jobs").read_text()

@@ -102,6 +102,7 @@ def main() -> None:
         for name in settings.programs:
             add_run(experiment, settings, name, benchmark)
     parser = Parser()
+    parser.add_pattern("node", r"node: (.+)", file="driver.log", type=str)
     parser.add_function(partial(outcomes.judge, time_limit=settings.time_limit))
     experiment.add_parser(parser)
 
@@ -109,7 +110,7 @@ def main() -> None:
     experiment.add_step("start", experiment.start_runs)
     experiment.add_step("parse", experiment.parse)
     experiment.add_fetcher(name="fetch", merge=False)
-    experiment.add_step("summarise", summarise, experiment, settings)
+    experiment.add_step("summarise", partial(summarise, experiment, settings))
     time = Attribute("cpu_time", function=geometric_mean, digits=3)
     cost = Attribute("cost", min_wins=None)
     report = Report(

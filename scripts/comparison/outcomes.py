@@ -12,7 +12,7 @@ from lab.tools import add_unexplained_error, compute_log_score
 from attempt import RECORD
 
 Run = dict[str, Any]
-OUTCOMES = ("solved", "invalid", "unjudged", "timeout", "no plan", "lost")
+OUTCOMES = ("solved", "invalid", "unjudged", "timeout", "no-plan", "lost")
 # The kernel counts CPU time in ticks, so it may end a run this much short of the limit.
 TICK = 0.02
 # Below this, starting a process decides the time.
@@ -33,7 +33,7 @@ def judge(verdict: str, run: Run, time_limit: int) -> None:
     if record["seconds"] > time_limit - TICK or record["exit_code"] == -signal.SIGXCPU:
         run["error"] = "timeout"
     elif not record["claims"]:
-        run["error"] = "no plan"
+        run["error"] = "no-plan"
     else:
         try:
             reply = json.loads(verdict)
