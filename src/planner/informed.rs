@@ -1,5 +1,6 @@
 //! The informed searches as jobs, and what becomes of the runs that they find.
 
+use super::findings::Findings;
 use super::judge::Judge;
 use super::schedule::{Entry, Job, Turn};
 use super::{DEFAULT_EPSILON, Options, Solution};
@@ -23,6 +24,7 @@ pub fn jobs<'a>(
     index: &'a Index<'a>,
     graph: &'a Graph,
     judge: &'a Judge<'a>,
+    findings: &'a Findings<'a>,
     options: &'a Options,
 ) -> Vec<Entry<'a>> {
     let epsilon = options.epsilon.unwrap_or(DEFAULT_EPSILON);
@@ -72,6 +74,7 @@ pub fn jobs<'a>(
             index,
             graph,
             judge,
+            findings,
             options,
             settings,
             search: None,
@@ -88,6 +91,7 @@ struct Informed<'a> {
     index: &'a Index<'a>,
     graph: &'a Graph,
     judge: &'a Judge<'a>,
+    findings: &'a Findings<'a>,
     options: &'a Options,
     settings: InformedSettings,
     /// Made on the first turn, which many never get.
@@ -192,6 +196,9 @@ impl Job for Informed<'_> {
     fn resume(&mut self, budget: &mut Budget) -> Turn {
         let turn = self.take_turn(budget);
         self.work += budget.spent();
+        if let Some(search) = self.search.as_ref().filter(|_| turn != Turn::Settled) {
+            self.findings.collect(search);
+        }
         turn
     }
 

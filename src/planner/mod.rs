@@ -1,5 +1,6 @@
 //! Tries step bounds in parallel, within limits, until there is an outcome.
 
+mod findings;
 mod informed;
 mod judge;
 mod ladder;

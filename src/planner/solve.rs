@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use super::findings::Findings;
 use super::judge::Judge;
 use super::ladder::Ladder;
 use super::schedule::{self, Summary};
@@ -11,7 +12,9 @@ use crate::budget::{Budget, Cancel};
 use crate::compile::compile;
 use crate::hnsolve::Guide;
 use crate::hnsolve::informed::{Graph, Index};
+use crate::math::Tolerance;
 use crate::network::{Automata, Network, Trace};
+use crate::plans::Rules;
 use crate::source::Diagnostic;
 use crate::task::Task;
 
@@ -32,6 +35,7 @@ pub fn solve(
     let index = Index::new(network, options.lock);
     let graph = Graph::new(&index);
     let judge = Judge::new(task, &compiled, observe);
+    let findings = Findings::new(task);
     let wanted = options.epsilon.unwrap_or(DEFAULT_EPSILON);
     let is_informed = options.guide == Guide::Informed;
     // Informed searches may lower the separation, so what is refuted beside them must hold for any.
@@ -54,7 +58,7 @@ pub fn solve(
     if !is_informed {
         jobs.extend((0..options.threads.max(1)).map(|_| ladder.worker(&automata, &take, 1.0, 0)));
     } else {
-        jobs = informed::jobs(&index, &graph, &judge, options);
+        jobs = informed::jobs(&index, &graph, &judge, &findings, options);
         if options.max_steps.is_some() {
             jobs.push(ladder.worker(&automata, &take, 2.0, 0));
         } else if network.labels.len() <= MOST_LABELS_TO_REFUTE {
@@ -68,9 +72,15 @@ pub fn solve(
     if let Some(Ok(automata)) = unfolded.get() {
         counts.extend(automata.counts().into_iter().chain(ladder.counts()));
     }
-    let best = judge.best();
-    let notes = best.iter().filter_map(|solution| reduced_separation(solution, wanted)).collect();
-    let status = best.map_or(ending.into(), Status::Solved);
+    let rules = Rules { epsilon: wanted, tolerance: Tolerance::TIGHT };
+    let (status, notes) = if let Some(solution) = judge.best() {
+        let notes = reduced_separation(&solution, wanted).into_iter().collect();
+        (Status::Solved(solution), notes)
+    } else if let Some(why) = findings.endless_from_the_start(rules) {
+        (Status::Refused(why), Vec::new())
+    } else {
+        (ending.into(), findings.notes())
+    };
     Outcome { status, refuted: ladder.refuted(), notes, times, counts }
 }
 

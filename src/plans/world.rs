@@ -49,6 +49,14 @@ impl State {
     }
 }
 
+impl Failure {
+    /// That this part of the goal does not hold in a state that was reached some other way.
+    pub fn unmet_goal((part, span): &(Formula, Span), flags: &Flags, values: &[f64]) -> Self {
+        let state = State { flags: flags.clone(), values: values.to_vec() };
+        state.unmet(Need::Goal, part, *span, |part| part.holds(flags, values, Tolerance::TIGHT))
+    }
+}
+
 /// A process's flows, each under the process's precondition.
 pub fn sources_of(process: &Process) -> Vec<Source> {
     let guarded = |flow: &Source| Source {

@@ -31,6 +31,15 @@ pub enum Finding {
     Exhausted,
 }
 
+/// The most promising prefix of a round.
+#[derive(Clone)]
+pub struct Furthest {
+    pub choices: usize,
+    pub state: State,
+    /// An estimate of the steps from there to the goal.
+    pub remaining: f64,
+}
+
 /// What one step of a round comes to.
 pub(super) enum Step {
     Continue,
@@ -42,8 +51,7 @@ pub(super) enum Step {
 
 pub(super) trait Round: Send {
     fn step(&mut self, probe: &mut Probe, budget: &mut Budget) -> Step;
-    /// The choices of the most promising prefix, and where it ends.
-    fn furthest(&self) -> Option<(Vec<(f64, LabelId)>, State)>;
+    fn furthest(&self) -> Option<Furthest>;
 }
 
 pub struct InformedSearch<'a> {
@@ -84,8 +92,7 @@ impl<'a> InformedSearch<'a> {
         self.probe.simulator.endless
     }
 
-    /// The choices of this round's most promising prefix, and where it ends.
-    pub fn furthest(&self) -> Option<(Vec<(f64, LabelId)>, State)> {
+    pub fn furthest(&self) -> Option<Furthest> {
         self.round.as_ref()?.furthest()
     }
 
@@ -98,12 +105,6 @@ impl<'a> InformedSearch<'a> {
         if self.cost_to_beat.replace(cost).is_none() {
             self.round = None;
         }
-    }
-
-    /// From now on, gives up any prefix that slides along a boundary.
-    pub fn avoid_sliding(&mut self) {
-        self.probe.simulator.may_slide = false;
-        self.round = None;
     }
 
     /// None if the budget ran out first.

@@ -21,7 +21,7 @@ const MAX_ITERATIONS: usize = 40;
 pub fn find(path: &Path, start: &[f64], budget: &mut Budget) -> Option<Vec<f64>> {
     // One step cannot be interrupted, and its work is cubic in the number of legs.
     let legs = path.legs.len() as u64;
-    if legs.pow(3) / 2000 + legs.pow(2) / 10 > budget.left().saturating_mul(3).max(500) {
+    if legs.pow(3) / 2000 + legs.pow(2) / 10 > budget.left().max(800) {
         return None;
     }
     let mut shooter = Shooter::new(path)?;
@@ -94,7 +94,10 @@ fn descend(
             return Descent::Hopeless;
         };
         let before = model.merit(&margins);
-        let improved = (0..6).find_map(|_| {
+        let improved = (0..6).find_map(|attempt| {
+            if attempt > 0 && budget.is_exhausted() {
+                return None;
+            }
             let mut trial = model.step(dwells, damping, budget);
             shooter.clamp(&mut trial);
             let flows = shooter.shoot(&trial, &mut trial_margins, budget);

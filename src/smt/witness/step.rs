@@ -128,7 +128,7 @@ impl Linearisation {
                 settled &= row.is_active(*excess) == row.is_active(*excess + change);
                 *excess += share * change;
             }
-            if settled || budget.is_cancelled() {
+            if settled || budget.is_exhausted() {
                 break;
             }
         }

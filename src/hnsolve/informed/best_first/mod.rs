@@ -12,12 +12,12 @@ use tree::{Node, NodeId, Tree};
 use super::probe::Probe;
 use super::relaxation::Estimate;
 use super::retime::Target;
-use super::search::{Round, Step};
+use super::search::{Furthest, Round, Step};
 use super::strategy::Weights;
 use super::world::{Moment, State};
 use crate::budget::Budget;
 use crate::math::Formula;
-use crate::network::{LabelId, Run};
+use crate::network::Run;
 
 /// The bytes at which the first round gives way to another; each later one may grow larger.
 const FIRST_MEMORY: f64 = 100e6;
@@ -58,9 +58,10 @@ impl Round for BestFirst {
         Step::Continue
     }
 
-    fn furthest(&self) -> Option<(Vec<(f64, LabelId)>, State)> {
+    fn furthest(&self) -> Option<Furthest> {
         let node = self.tree.nodes.get(self.best.1 as usize)?;
-        Some((self.tree.choices(None, self.best.1), node.state.clone()))
+        let (choices, state) = (node.choices as usize, node.state.clone());
+        Some(Furthest { choices, state, remaining: self.best.0.into() })
     }
 }
 

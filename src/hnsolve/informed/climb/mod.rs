@@ -10,7 +10,7 @@ use playout::{Playout, Point, Policy};
 use script::{Cue, Habits};
 
 use super::probe::Probe;
-use super::search::{Round, Step};
+use super::search::{Furthest, Round, Step};
 use super::world::State;
 use crate::budget::Budget;
 use crate::network::LabelId;
@@ -52,9 +52,10 @@ impl Round for Climb {
         step
     }
 
-    fn furthest(&self) -> Option<(Vec<(f64, LabelId)>, State)> {
-        let nearest = self.nearest();
-        Some((choices(&self.points[..=nearest]), self.points[nearest].state.clone()))
+    fn furthest(&self) -> Option<Furthest> {
+        let points = &self.points[..=self.nearest()];
+        let choices = points.iter().map(|point| point.taken.len()).sum();
+        Some(Furthest { choices, state: points.last()?.state.clone(), remaining: self.value() })
     }
 }
 

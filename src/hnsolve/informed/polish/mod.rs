@@ -57,11 +57,6 @@ impl<'a> Polisher<'a> {
         Some(polisher)
     }
 
-    /// Whether the run that was given slides along a boundary. If not, no later one does.
-    pub fn has_slid(&self) -> bool {
-        self.simulator.may_slide
-    }
-
     pub fn run(&self) -> &Run {
         &self.best.run
     }

@@ -320,21 +320,17 @@ impl<'a> Builder<'a> {
         threshold.value.each_var(&mut |var| causes.extend(&self.writers[var.index()]));
         for cause in causes {
             let may_regress = depth < MAX_DEPTH && self.size < MAX_REGRESSED_SIZE;
-            // A slope is worked out when it is needed, at no cost here.
-            let change = match cause {
-                Cause::Source(_) if depth > 0 && !may_regress => Change::Unknown,
-                _ => self.change(cause, &threshold, &linear),
-            };
-            let (gain, regression) = match change {
+            let (gain, regression) = match self.change(cause, &threshold, &linear) {
                 Change::None => continue,
                 Change::Whole => (Gain::Whole, None),
                 Change::Unknown => (Gain::Slope, None),
                 Change::By(gain) if gain.parts.is_empty() => (Gain::Constant(gain.constant), None),
                 Change::By(gain) => (
                     Gain::Varying(gain.expr()),
-                    may_regress.then(|| self.threshold(&gain, true, false, depth + 1)),
+                    (may_regress && gain.is_small())
+                        .then(|| self.threshold(&gain, true, false, depth + 1)),
                 ),
-                Change::To(gap) if may_regress => (
+                Change::To(gap) if may_regress && gap.is_small() => (
                     Gain::Whole,
                     Some(self.threshold(
                         &gap,

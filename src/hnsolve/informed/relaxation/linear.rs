@@ -49,6 +49,13 @@ impl Linear {
         self.parts.iter().all(|(part, _)| matches!(part.node(), Node::Var(_)))
     }
 
+    /// Whether it is worth following further: what changes a large expression is larger still.
+    pub fn is_small(&self) -> bool {
+        let mut occurrences = 0;
+        self.parts.iter().for_each(|(part, _)| part.each_var(&mut |_| occurrences += 1));
+        occurrences <= 16 || self.is_plain()
+    }
+
     /// The sum without its constant.
     pub fn varying(&self) -> Expr {
         self.parts
