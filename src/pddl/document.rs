@@ -121,6 +121,8 @@ fn sections(tree: &Tree, forms: &[Form], notes: &mut Notes) -> Vec<Form> {
                 let (head, _) = tree.split(form);
                 if keywords::SECTIONS.contains(&head) {
                     error = error.help(format!("did you mean `:{head}`?"));
+                } else if tree.name(form).starts_with(['/', '#', '%']) {
+                    error = error.help("a comment starts with `;`");
                 } else if let Some(&last) = sections.last().filter(|_| form.kind != Kind::Name) {
                     error = error.help(format!("an extra `)` ends {} before it", tree.quote(last)));
                 }

@@ -95,5 +95,6 @@ pub fn unary(word: &str) -> Option<Unary> {
 
 pub fn binary(word: &str) -> Option<Binary> {
     use Binary::*;
+    let word = if word == "pow" { "^" } else { word };
     [Add, Sub, Mul, Div, Pow, Min, Max, Atan2].into_iter().find(|op| op.symbol() == word)
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::formula::{Atom, Condition};
+use super::formula::{Atom, Condition, Term};
 use super::model::{Change, Model, Moment, Operation, Operator, OperatorKind, SymbolKind};
 use crate::source::Diagnostic;
 
@@ -20,15 +20,36 @@ pub fn lint(model: &Model, diagnostics: &mut Vec<Diagnostic>) {
 }
 
 fn stays_enabled(model: &Model, event: &Operator) -> Option<Diagnostic> {
-    // A fluent is read as `true`, and any update may spoil that.
-    let spoiled: FxHashSet<(u32, bool)> = (event.effects.iter().flat_map(|effect| &effect.changes))
-        .map(|change| (change.target().symbol, !matches!(change, Change::Set(_, true))))
-        .collect();
+    // Each symbol with whether the event may raise it, or lower it. True is above false.
+    let mut moves = FxHashSet::default();
+    for change in event.effects.iter().flat_map(|effect| &effect.changes) {
+        let rises = match change {
+            Change::Set(_, value) => Some(*value),
+            Change::Update(_, operation, Term::Number(amount)) if operation.is_additive() => {
+                Some((*operation == Operation::Increase) == (*amount > 0.0))
+            }
+            Change::Update(..) => None,
+        };
+        let ways = [true, false].into_iter().filter(|&way| rises != Some(!way));
+        moves.extend(ways.map(|way| (change.target().symbol, way)));
+    }
     let mut switches_off = false;
+    let mut spoiled_by = |atom: &Atom, rising: bool| {
+        switches_off |= model.symbol(atom).is_derived || moves.contains(&(atom.symbol, rising));
+    };
     for (part, _) in event.condition(Moment::Start) {
-        part.each_atom(&mut |atom, value| {
-            switches_off |=
-                model.symbol(atom).is_derived || spoiled.contains(&(atom.symbol, value));
+        part.each_leaf(&mut |leaf| match leaf {
+            Condition::Fact(atom, value) => spoiled_by(atom, !value),
+            Condition::Compare(relation, sides, holds) => {
+                for (side, sign) in sides.iter().zip([1, -1]) {
+                    for (rising, sign) in [(true, sign), (false, -sign)] {
+                        if !matches!(side, Term::Fluent(_)) || relation.accepts(sign) != *holds {
+                            side.each_fluent(&mut |fluent| spoiled_by(fluent, rising));
+                        }
+                    }
+                }
+            }
+            _ => {}
         });
     }
     let message = format!("the event `{}` does not switch itself off", event.name);

@@ -32,6 +32,8 @@ use crate::source::{Diagnostic, FileId, Sources};
 
 /// How deep lists may nest.
 pub const MAX_DEPTH: usize = 1000;
+/// How many parentheses and words one file may have.
+const MAX_TOKENS: usize = 5_000_000;
 /// How many variables may be in scope at once. The grounder keeps sets of them in a `u64`.
 const MAX_VARIABLES: usize = 64;
 

@@ -1,5 +1,7 @@
 //! Collects the reader's diagnostics, at a cost that stays in step with the input.
 
+use std::cmp::Reverse;
+
 use rustc_hash::FxHashMap;
 
 use crate::source::{Diagnostic, Severity};
@@ -46,7 +48,8 @@ impl Notes {
         word: &str,
         known: impl IntoIterator<Item = &'k str>,
     ) -> Diagnostic {
-        let reach = word.len().min(MAX_NAME_LENGTH).div_ceil(3);
+        // A slip leaves something of the word.
+        let reach = word.len().min(MAX_NAME_LENGTH).div_ceil(3).min(word.len().saturating_sub(1));
         let nearest = (known.into_iter().take(MAX_COMPARISONS - self.comparisons))
             .inspect(|_| self.comparisons += 1)
             .filter(|name| {
@@ -54,7 +57,8 @@ impl Notes {
             })
             .map(|name| (strsim::osa_distance(word, name), name))
             .filter(|(distance, _)| (1..=reach).contains(distance))
-            .min();
+            // A letter is more often dropped than added.
+            .min_by_key(|&(distance, name)| (distance, Reverse(name.len())));
         match nearest {
             Some((_, name)) => diagnostic.help(format!("did you mean `{sigil}{name}`?")),
             None => diagnostic,

@@ -1,7 +1,8 @@
 //! Finds the likely place of a missing `)`.
 //!
-//! A list that lacks its `)` swallows what follows it. The first swallowed item shows either as
-//! an operand too many, or by being indented less than the list's real items.
+//! A list that lacks its `)` swallows what follows it. The first swallowed item shows as an
+//! operand too few in the list around it, as one too many in the list itself, or by being indented
+//! less than the list's real items.
 
 use super::keywords;
 use super::syntax::{Form, Kind, Tree};
@@ -14,12 +15,14 @@ type Suspect = (Form, usize);
 pub fn missing(tree: &Tree, sources: &Sources, unclosed: &[Form]) -> Diagnostic {
     let (innermost, outermost) = (unclosed[0], unclosed[unclosed.len() - 1]);
     let text = sources.text(outermost.span.file);
-    // Sections are known to be whole, so a `define` that is left open lacks only its own `)`.
-    let suspect = match tree.split(outermost) {
-        ("define", _) => None,
-        _ => first_suspect(tree, outermost, &|list| surplus(tree, list))
-            .or_else(|| first_suspect(tree, outermost, &|list| outdented(tree, text, list))),
+    // The last section may have taken the `)` of `define`. The others are known to be whole.
+    let section = match tree.split(outermost) {
+        ("define", &[.., last]) => last,
+        _ => outermost,
     };
+    let suspect = robber(tree, section)
+        .or_else(|| first_suspect(tree, section, &|list| surplus(tree, list)))
+        .or_else(|| first_suspect(tree, section, &|list| outdented(tree, text, list)));
     let (list, count) = suspect.unwrap_or((innermost, tree.items(innermost).len()));
     let end = tree.items(list)[..count].last().map_or(list.span.start + 1, |item| item.span.end);
     let width = text[..end as usize].chars().next_back().map_or(0, char::len_utf8);
@@ -27,6 +30,24 @@ pub fn missing(tree: &Tree, sources: &Sources, unclosed: &[Form]) -> Diagnostic 
     Diagnostic::error("missing-parenthesis", "a `)` is missing, most likely after this")
         .at(Span { start: end - width as u32, end, ..list.span })
         .help(format!("it would close {} from line {line}", tree.quote(list)))
+}
+
+/// The first operand that has swallowed the one after it, as in `(= (fuel 5)`.
+fn robber(tree: &Tree, list: Form) -> Option<Suspect> {
+    let is_statement = |head| keywords::relation(head).is_some() || keywords::update(head).is_some();
+    let (head, rest) = tree.split(list);
+    if let Some((&first, others)) = rest.split_first()
+        && let [_, .., last] = tree.items(first)
+        && (is_statement(head) || matches!(head, "+" | "*" | "/" | "^"))
+    {
+        let own = tree.split(first).0;
+        let is_fluent = keywords::binary(own).is_none() && keywords::unary(own).is_none();
+        let lacks_operand = others.first().is_none_or(|&next| is_statement(tree.split(next).0));
+        if lacks_operand || is_fluent && last.kind == Kind::Number && others[0].is_list() {
+            return Some((first, tree.items(first).len() - 1));
+        }
+    }
+    tree.items(list).iter().find_map(|&item| robber(tree, item))
 }
 
 /// The suspect whose first swallowed item comes first in the text.

@@ -4,7 +4,7 @@ use std::ops::{ControlFlow, Range};
 
 use super::notes::Notes;
 use super::tokens::{Rule, each_token, lower_case};
-use super::{MAX_DEPTH, keywords, parentheses};
+use super::{MAX_DEPTH, MAX_TOKENS, keywords, parentheses};
 use crate::source::{Diagnostic, FileId, Sources, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +36,12 @@ impl Form {
         Span { start: self.span.end - 1, ..self.span }
     }
 
+    /// A word without its last byte.
+    pub fn shortened(self) -> Self {
+        let span = Span { end: self.span.end - 1, ..self.span };
+        Self { span, content: (self.content.0, self.content.1 - 1), ..self }
+    }
+
     fn range(self) -> Range<usize> {
         self.content.0 as usize..self.content.1 as usize
     }
@@ -54,7 +60,7 @@ impl Tree {
         let (text, offset) = (lower_case(sources.text(file)), self.text.len());
         self.text.push_str(&text);
         let (open, pending) = (Vec::new(), Vec::new());
-        let mut nest = Nest { tree: self, sources, file, notes, open, pending, section: None };
+        let mut nest = Nest { tree: self, sources, file, notes, open, pending, section: None, tokens: 0 };
         let outcome = each_token(&text, |rule, range| nest.take(rule, range, &text, offset));
         match outcome {
             ControlFlow::Break(refusal) => nest.notes.push(refusal),
@@ -122,6 +128,7 @@ struct Nest<'a> {
     pending: Vec<Form>,
     /// Which of the open lists is a section.
     section: Option<usize>,
+    tokens: usize,
 }
 
 impl Nest<'_> {
@@ -133,6 +140,11 @@ impl Nest<'_> {
         offset: usize,
     ) -> ControlFlow<Diagnostic> {
         let span = Span { file: self.file, start: range.start as u32, end: range.end as u32 };
+        self.tokens += 1;
+        if self.tokens > MAX_TOKENS {
+            let message = format!("more words and parentheses than the limit of {MAX_TOKENS}");
+            return ControlFlow::Break(Diagnostic::error("file-too-large", message).at(span));
+        }
         let (kind, word) = match rule {
             Rule::open => return self.begin(span),
             Rule::close => {
@@ -146,6 +158,8 @@ impl Nest<'_> {
         };
         if kind == Kind::Keyword {
             self.align(word);
+        } else if word == "define" && self.open.len() == 2 && self.is_at_head() {
+            self.reopen_at(0);
         }
         let end = (offset + range.end) as u32;
         self.pending.push(Form { kind, span, content: (end - word.len() as u32, end) });
@@ -174,14 +188,22 @@ impl Nest<'_> {
         self.pending.push(Form { kind: Kind::List, span, content });
     }
 
+    fn is_at_head(&self) -> bool {
+        self.open.last().is_some_and(|&(_, first)| first == self.pending.len())
+    }
+
+    /// Moves the list that has just been opened out to this depth.
+    fn reopen_at(&mut self, depth: usize) {
+        let Some((opening, _)) = self.open.pop() else { return };
+        self.close_down_to(depth);
+        self.open.push((opening, self.pending.len()));
+    }
+
     /// Closes the lists that cannot hold this keyword.
     fn align(&mut self, keyword: &str) {
-        let Some(&(opening, first)) = self.open.last() else { return };
-        if first == self.pending.len() && keywords::SECTIONS.contains(&keyword) {
-            self.open.pop();
-            self.close_down_to(self.section.unwrap_or(1));
-            self.section = Some(self.open.len());
-            self.open.push((opening, self.pending.len()));
+        if self.is_at_head() && keywords::SECTIONS.contains(&keyword) {
+            self.reopen_at(self.section.unwrap_or(1));
+            self.section = Some(self.open.len() - 1);
         } else if let Some(section) = self.section
             && keywords::FIELDS.contains(&keyword)
         {

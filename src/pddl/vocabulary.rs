@@ -41,16 +41,40 @@ impl<'t> Vocabulary<'t> {
     }
 
     pub fn declare_types(&mut self, items: &[Form], notes: &mut Notes) {
-        for (names, parent) in typed_groups(self.tree, items, notes) {
+        for (names, parent) in self.typed_groups(items, notes) {
             let parents = parent.map_or(Vec::new(), |parent| type_names(self.tree, parent, notes));
             let parents: Vec<_> =
                 parents.iter().map(|(name, _)| self.types.declare(name)).collect();
-            for &form in names {
+            for form in names {
                 let Some(name) = notes.recover(name(self.tree, form, "a type")) else { continue };
                 let child = self.types.declare(name);
                 parents.iter().for_each(|&parent| self.types.add_child(parent, child));
             }
         }
+    }
+
+    /// Splits `a b - t c` into runs of items, each with its type if it has one.
+    fn typed_groups(&self, items: &[Form], notes: &mut Notes) -> Vec<(Vec<Form>, Option<Form>)> {
+        let (mut groups, mut run, mut rest) = (Vec::new(), Vec::new(), items.iter().copied().peekable());
+        let is_type = |&form: &Form| {
+            self.types.find(self.tree.name(form)).is_some() || self.tree.split(form).0 == "either"
+        };
+        while let Some(item) = rest.next() {
+            if self.tree.name(item) == "-" {
+                if rest.peek().is_none() {
+                    let error = Diagnostic::error("syntax", "expected a type after `-`");
+                    notes.push(error.at(item.span));
+                }
+            } else if self.tree.word(item).ends_with('-') && rest.peek().is_some_and(is_type) {
+                run.push(item.shortened());
+            } else {
+                run.push(item);
+                continue;
+            }
+            groups.push((std::mem::take(&mut run), rest.next()));
+        }
+        groups.push((run, None));
+        groups
     }
 
     /// The sort that follows a `-`.
@@ -72,9 +96,9 @@ impl<'t> Vocabulary<'t> {
     }
 
     pub fn declare_objects(&mut self, items: &[Form], is_constant: bool, notes: &mut Notes) {
-        for (names, sort) in typed_groups(self.tree, items, notes) {
+        for (names, sort) in self.typed_groups(items, notes) {
             let sort = self.sort(sort, notes);
-            for &form in names {
+            for form in names {
                 let Some(name) = notes.recover(name(self.tree, form, "an object")) else {
                     continue;
                 };
@@ -113,13 +137,16 @@ impl<'t> Vocabulary<'t> {
         let name = name(self.tree, form, "an object or a variable")?;
         let declared = self.objects.iter().take_while(|object| !object.types.is_empty());
         let warning = undeclared("undeclared-object", "object", name).at(form.span);
-        let warning = notes.suggest(warning, "", name, declared.map(|object| &*object.name));
+        let warning = match form.kind {
+            Kind::Number => warning.help(format!("a value is given as `(= (fluent …) {name})`")),
+            _ => notes.suggest(warning, "", name, declared.map(|object| &*object.name)),
+        };
         notes.push(warning);
         Ok(self.add_object(name))
     }
 
     pub fn declare_symbols(&mut self, items: &[Form], kind: SymbolKind, notes: &mut Notes) {
-        for (forms, result) in typed_groups(self.tree, items, notes) {
+        for (forms, result) in self.typed_groups(items, notes) {
             let is_plain = |&result: &Form| match kind {
                 SymbolKind::Function => NUMERIC_TYPES.contains(&self.tree.name(result)),
                 SymbolKind::Predicate => matches!(self.tree.name(result), "bool" | "boolean"),
@@ -130,7 +157,7 @@ impl<'t> Vocabulary<'t> {
                     SymbolKind::Predicate => self.tree.expected("a predicate", result),
                 });
             }
-            for &form in forms {
+            for form in forms {
                 let result = self.declare_symbol(form, kind, notes);
                 notes.recover(result);
             }
@@ -163,9 +190,9 @@ impl<'t> Vocabulary<'t> {
     /// Reads `?a ?b - type ?c`.
     pub fn variables(&mut self, items: &[Form], notes: &mut Notes) -> Vec<(&'t str, Form, SortId)> {
         let mut variables = Vec::new();
-        for (names, sort) in typed_groups(self.tree, items, notes) {
+        for (names, sort) in self.typed_groups(items, notes) {
             let sort = self.sort(sort, notes);
-            for &form in names {
+            for form in names {
                 let word = self.tree.word(form);
                 if form.kind != Kind::Variable || !is_name(word) {
                     let help = "parameters are written `?a ?b - type`, with a blank before the `-`";
@@ -249,6 +276,11 @@ fn is_name(word: &str) -> bool {
     word.starts_with(|c: char| c.is_alphanumeric() || c == '_') && !word.contains(is_odd)
 }
 
+/// Whether the word is one that mathematics writes between its operands.
+pub fn is_infix(word: &str) -> bool {
+    matches!(word, "<" | "<=" | "=" | ">=" | ">" | "+" | "-" | "*" | "/" | "^")
+}
+
 /// The form as the name of `what`.
 pub fn name<'t>(tree: &'t Tree, form: Form, what: &str) -> Result<&'t str, Diagnostic> {
     let word = tree.word(form);
@@ -259,29 +291,10 @@ pub fn name<'t>(tree: &'t Tree, form: Form, what: &str) -> Result<&'t str, Diagn
     Err(match word {
         "!=" | "<>" => error.help("write `(not (= a b))`"),
         "==" => error.help("write `=`"),
+        _ if is_infix(word) => error.help(format!("write it first in a list, as in `({word} (x) 1)`")),
         _ if word.contains(',') => error.help("PDDL has no commas, and decimals take a point"),
         _ => error,
     })
-}
-
-/// Splits `a b - t c` into runs of items, each with its type if it has one.
-fn typed_groups<'f>(
-    tree: &Tree,
-    mut items: &'f [Form],
-    notes: &mut Notes,
-) -> Vec<(&'f [Form], Option<Form>)> {
-    let mut groups = Vec::new();
-    while let Some(dash) = items.iter().position(|&item| tree.name(item) == "-") {
-        let sort = items.get(dash + 1).copied();
-        if sort.is_none() {
-            let error = Diagnostic::error("syntax", "expected a type after `-`");
-            notes.push(error.at(items[dash].span));
-        }
-        groups.push((&items[..dash], sort));
-        items = items.get(dash + 2..).unwrap_or_default();
-    }
-    groups.push((items, None));
-    groups
 }
 
 /// The names in `t` or `(either t u)`.

@@ -97,6 +97,12 @@ impl<'a> Cursor<'a> {
             let has_digit = time.contains(|c: char| c.is_ascii_digit());
             has_digit && !time.trim().contains(' ') && call.trim_start().starts_with('(')
         });
+        if let Some(span) = self.rest.strip_suffix("->waiting") {
+            // Older versions of ENHSP write `(0.0,5.0)------>waiting`.
+            let until = span.split([',', ')']).nth(1).and_then(|time| time.trim().parse().ok());
+            plan.end = until.filter(|time: &f64| time.is_finite());
+            return plan.end.map(|_| true).ok_or_else(|| self.expected("`(from,to)` before the wait"));
+        }
         self.eat("step ");
         let time = self.number();
         let has_colon = time.is_some() && self.eat(":");
@@ -238,6 +244,7 @@ mod tests {
     fn a_wait_sets_the_end() {
         assert_eq!(summary("0: (go)\n7.5: @PlanEND "), "0 go(); end 7.5");
         assert_eq!(summary("Found Plan:\n0: (go)\n0: -----waiting---- [4.0]"), "0 go(); end 4");
+        assert_eq!(summary("0.0: (go )\n(0.0,4.5)------>waiting"), "0 go(); end 4.5");
         assert_eq!(summary("; nothing to do\n"), "");
     }
 

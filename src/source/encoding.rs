@@ -17,6 +17,20 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
     (!text.contains('\0')).then(|| text.to_owned())
 }
 
+/// Undoes what typesetting does to code that is then copied from a paper or a slide.
+pub fn plain(text: &str) -> String {
+    let mut plain = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c {
+            '\u{2010}'..='\u{2014}' | '−' => plain.push('-'),
+            '∗' => plain.push('*'),
+            'ﬀ'..='ﬄ' => plain.push_str(["ff", "fi", "fl", "ffi", "ffl"][c as usize - 'ﬀ' as usize]),
+            _ => plain.push(c),
+        }
+    }
+    plain
+}
+
 fn in_encoding(bytes: &[u8], encoding: &'static Encoding) -> String {
     encoding.decode_without_bom_handling(bytes).0.into_owned()
 }
@@ -62,6 +76,11 @@ mod tests {
     #[test]
     fn latin_bytes_may_stand_beside_utf8() {
         assert_eq!(decode(b"(caf\xc3\xa9) ; \xbd\x1a").as_deref(), Some(TEXT));
+    }
+
+    #[test]
+    fn typeset_code_becomes_plain() {
+        assert_eq!(super::plain("(deﬁne ?é – t :eﬀect (∗ −1 ﬂow))"), "(define ?é - t :effect (* -1 flow))");
     }
 
     #[test]

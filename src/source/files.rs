@@ -44,10 +44,10 @@ struct Text {
 impl Sources {
     pub fn add(&mut self, name: &str, text: &str) -> FileId {
         let text = text.trim_start_matches('\u{feff}');
-        let text = match text.contains('\r') {
-            true => text.replace("\r\n", "\n").replace('\r', "\n"),
-            false => text.to_owned(),
-        };
+        let mut text = if text.is_ascii() { text.to_owned() } else { encoding::plain(text) };
+        if text.contains('\r') {
+            text = text.replace("\r\n", "\n").replace('\r', "\n");
+        }
         self.files.push(Text { name: name.to_owned(), text, line_starts: OnceLock::new() });
         FileId(self.files.len() as u32 - 1)
     }

@@ -129,6 +129,9 @@ fn input_past_a_limit_is_refused() {
     let large = scratch.file("large.pddl", " ".repeat((32 << 20) + 1));
     plan(&["check", &large]).exits(31).says("limit of 32 MiB");
 
+    let dense = scratch.file("dense.pddl", ")".repeat(5_000_001));
+    plan(&["check", &dense, "-q"]).exits(31).says("limit of 5000000");
+
     let domain = "(:predicates (p ?a ?b ?c ?d)) (:action spread :parameters (?a ?b ?c ?d) :effect (p ?a ?b ?c ?d))";
     let objects: String = (0..1000).map(|n| format!(" o{n}")).collect();
     let model = scratch.model(domain, &format!("(:objects{objects}) (:goal (p o1 o2 o3 o4))"));

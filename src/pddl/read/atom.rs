@@ -7,7 +7,7 @@ use crate::pddl::formula::{Argument, Atom, Variable};
 use crate::pddl::model::{OperatorKind, SymbolKind};
 use crate::pddl::notes::unsupported;
 use crate::pddl::syntax::{Form, Kind};
-use crate::pddl::vocabulary::{duplicate, name, undeclared};
+use crate::pddl::vocabulary::{duplicate, is_infix, name, undeclared};
 use crate::pddl::{MAX_VARIABLES, keywords};
 use crate::source::Diagnostic;
 
@@ -55,12 +55,16 @@ impl Reader<'_, '_> {
     pub(super) fn unbound(&mut self, form: Form) -> Diagnostic {
         let message = format!("the variable {} is not bound", self.tree.quote(form));
         let error = Diagnostic::error("unbound-variable", message).at(form.span);
+        let (word, known) = (self.tree.word(form), self.scope.iter().map(|&(name, _)| name));
+        let mut glued = known.clone().filter_map(|name| name.strip_prefix(word)?.strip_prefix('-'));
+        if let Some(sort) = glued.find(|sort| self.vocabulary.types.find(sort).is_some()) {
+            return error.help(format!("declare it as `?{word} - {sort}`, with the blanks"));
+        }
         let error = error.help(match self.place {
             Place::Operator(_) => "add it to the parameters, or bind it with `forall` or `exists`",
             _ => "name an object here, without `?`",
         });
-        let known = self.scope.iter().map(|&(name, _)| name);
-        self.notes.suggest(error, "?", self.tree.word(form), known)
+        self.notes.suggest(error, "?", word, known)
     }
 
     pub(super) fn argument(&mut self, form: Form) -> Read<Argument> {
@@ -92,6 +96,9 @@ impl Reader<'_, '_> {
     /// Reads `(name arguments…)`, or a bare name.
     pub(super) fn atom(&mut self, form: Form, kind: SymbolKind) -> Read<Atom> {
         let (&head, rest) = self.tree.items(form).split_first().unwrap_or((&form, &[]));
+        if let Some(&operator) = rest.iter().find(|&&item| is_infix(self.tree.name(item))) {
+            name(self.tree, operator, "an object or a variable")?;
+        }
         let symbol = self.symbol(form, head, rest.len(), kind)?;
         let mut arguments = SmallVec::new();
         for (position, &item) in rest.iter().enumerate() {
@@ -129,10 +136,7 @@ impl Reader<'_, '_> {
             self.notes.push(warning.help("nothing can read this entry"));
         } else if self.tree.items(form).iter().any(|item| item.is_list()) || is_reserved(name, head)
         {
-            let what = if is_predicate { "a fact" } else { "a number or a fluent" };
-            let known = if is_predicate { keywords::CONNECTIVES } else { keywords::FUNCTIONS };
-            let error = self.tree.expected(what, form);
-            return Err(self.notes.suggest(error, "", name, known.iter().copied()));
+            return Err(self.no_atom(form, name, kind));
         } else if self.vocabulary.find_symbol(name, kind, arity).is_none()
             && (is_predicate || name != "total-time")
         {
@@ -148,6 +152,22 @@ impl Reader<'_, '_> {
             self.notes.push(warning);
         }
         Ok(self.vocabulary.symbol(name, kind, arity))
+    }
+
+    /// The error for a form that starts with `head` where an atom belongs.
+    fn no_atom(&mut self, form: Form, head: &str, kind: SymbolKind) -> Diagnostic {
+        let (what, known) = match kind {
+            SymbolKind::Predicate => ("a fact", keywords::CONNECTIVES),
+            SymbolKind::Function => ("a number or a fluent", keywords::FUNCTIONS),
+        };
+        let error = self.tree.expected(what, form);
+        let error = self.notes.suggest(error, "", head, known.iter().copied());
+        if self.place != Place::Operator(OperatorKind::Durative) {
+            return error;
+        }
+        let words = self.tree.items(form).iter().take_while(|item| !item.is_list()).take(2);
+        let words: Vec<&str> = words.map(|&item| self.tree.word(item)).collect();
+        self.notes.suggest(error, "", &words.join(" "), ["at start", "over all", "at end"])
     }
 
     /// Warns if the argument can never be of the declared type.

@@ -7,6 +7,7 @@ use crate::pddl::keywords;
 use crate::pddl::model::{Moment, OperatorKind, Part, SymbolKind};
 use crate::pddl::notes::unsupported;
 use crate::pddl::syntax::{Form, Kind};
+use crate::pddl::vocabulary::is_infix;
 use crate::source::Diagnostic;
 
 /// A conjunct, with its time specifier if it has one.
@@ -17,6 +18,7 @@ impl<'t> Reader<'t, '_> {
     pub(super) fn conjuncts(&self, form: Form) -> Option<&'t [Form]> {
         match self.tree.items(form) {
             [] => form.is_list().then_some(&[]),
+            [_, second, ..] if is_infix(self.tree.name(*second)) => None,
             items @ [first, ..] if first.is_list() => Some(items),
             [first, rest @ ..] => (self.tree.name(*first) == "and").then_some(rest),
         }

@@ -132,7 +132,10 @@ impl Reader<'_, '_> {
             (Some(relation), &[left, right]) if is_duration(right) => (mirrored(relation), left),
             _ if form.kind == Kind::Number => (Relation::Equal, form),
             _ if head == "or" => return Err(unsupported("disjunctive durations").at(form.span)),
-            _ => return Err(self.tree.expected("a bound such as `(= ?duration 5)`", form)),
+            _ => {
+                let error = self.tree.expected("a bound such as `(= ?duration 5)`", form);
+                return Err(error.help("`?duration` stands alone on one side"));
+            }
         };
         if let Some(inner) = self.find_duration(value) {
             let message = "a bound on `?duration` cannot itself use `?duration`";

@@ -20,7 +20,7 @@ impl Reader<'_, '_> {
             return Ok(());
         }
         match self.tree.split(form) {
-            ("=", _) => {
+            ("=" | "assign", _) if !self.is_declared(form, SymbolKind::Predicate) => {
                 let [fluent, value] = self.operands(form, "(fluent) number")?;
                 model.initial.push((self.fluent(fluent)?, self.constant(value)?));
             }

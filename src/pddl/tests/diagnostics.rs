@@ -48,7 +48,9 @@ fn errors_in_a_domain() {
         syntax (:action a :precondition (< (flow) «1,5»))
         syntax (:action a :precondition (< (flow) «10km»))
         syntax (:action a :parameters (?t) :precondition (< «?t» 1))
-        syntax (:action a :parameters (?t- «tank»))
+        syntax (:action a :parameters (?t «tank»))
+        syntax (:action a :precondition ((flow) «>=» 1))
+        syntax (:action a :precondition (flow «>=» 1))
         syntax (:action a :effect «(or (done) (open t))»)
         syntax (:action a :effect «(= (flow) 1)»)
         syntax (:action a «:duration» (= ?duration 1))
@@ -102,9 +104,28 @@ fn warnings_in_a_domain() {
         odd-rate (:process a :effect (increase (flow) «(+ 1 #t)»))
         starts-at-zero (:functions (used)) (:action a :effect (increase «(used)» 1))
         event-stays-enabled (:event «e» :precondition (done) :effect (open t))
+        event-stays-enabled (:event «e» :precondition (> (flow) 1) :effect (increase (flow) 1))
+        event-stays-enabled (:event «e» :precondition (not (< 1 (flow))) :effect (decrease (flow) 1))
         never-true (:predicates (p)) (:action a :precondition «(p)» :effect (not (p)))
         never-set (:functions (f)) (:action a :precondition (< «(f)» 1))";
     check(cases, true, in_domain);
+}
+
+#[test]
+fn an_event_that_may_switch_itself_off_gets_no_warning() {
+    for (condition, effect) in [
+        ("(done)", "(not (done))"),
+        ("(> (flow) 1)", "(decrease (flow) 1)"),
+        ("(> (flow) 1)", "(increase (flow) -1)"),
+        ("(= (flow) 1)", "(increase (flow) 1)"),
+        ("(> (- (flow)) 1)", "(increase (flow) 1)"),
+        ("(> (flow) 1)", "(increase (flow) (level t))"),
+    ] {
+        let event = format!("{DECLARATIONS} (:event e :precondition {condition} :effect {effect})");
+        let (model, mut found) = try_read(&file(&event, PROBLEM));
+        lint(&model.unwrap(), &mut found);
+        assert_eq!(found, [], "{condition} {effect}");
+    }
 }
 
 #[test]
@@ -143,6 +164,9 @@ fn a_missing_parenthesis_is_placed() {
         "(:action a :effect (and\n  (assign (flow) (+ 1 2«)»\n  (done))) (:action b)",
         "(:action a :precondition (and\n  (or (done)\n    (open t«)»\n  (done)) :effect (done))",
         "(:action a :effect (done«)» (:action b)",
+        "(:action a :precondition (and (> (level «t» 0) (done)) :effect (done))",
+        "(:action a :precondition (< (+ (flow) «1» (flow)) :effect (done))",
+        "(:action last :effect (and (not (done«)» (open t)))",
     ] {
         assert_eq!(in_domain(sections).1.code, "missing-parenthesis");
     }
@@ -153,6 +177,9 @@ fn a_missing_parenthesis_is_placed() {
 fn a_typo_gets_the_nearest_name() {
     for (sections, nearest) in [
         ("(:action a :effect («opne» t))", "`open`"),
+        ("(:predicates (on)) (:action a :effect («opn» t))", "`open`"),
+        ("(:durative-action a :duration 1 :condition «(at strat (done))»)", "`at start`"),
+        ("(:durative-action a :duration 1 :condition «(over-all (done))»)", "`over all`"),
         ("(:action a :parameters (?tank) :effect (open «?tnak»))", "`?tank`"),
         ("(:action a :effect «(incraese (flow) 1)»)", "`increase`"),
         ("(:action a «:precondtion» ())", "`:precondition`"),

@@ -65,6 +65,9 @@ fn dialects_mean_what_their_clean_spelling_means() {
     };
     for (part, dialect, clean) in [
         ("condition", "(q ?a?b)", "(q ?a ?b)"),
+        ("condition", "(forall (?x- t ?y– (either t)) (p))", "(forall (?x - t ?y - t) (p))"),
+        ("condition", "(< (∗ −1.5 f) (pow f 2))", "(< (* -1.5 f) (^ f 2))"),
+        ("init", "(assign (f) 2)", "(= (f) 2)"),
         ("condition", "((p) (and (and) (q 1ST ? a)))", "(and (p) (q 1st ?a))"),
         ("condition", "(and p (not p))", "(and (p) (not (p)))"),
         ("condition", "(>=f(*2 g))", "(>= (f) (* 2 (g)))"),
