@@ -40,9 +40,14 @@ pub fn write(path: &Path, text: &str) -> Result<(), Diagnostic> {
     } else {
         replace(&resolve(path), text)
     };
-    written.map_err(|why| {
-        Diagnostic::error("unwritable-file", format!("cannot write {}: {why}", path.display()))
-    })
+    match written {
+        // A reader that has gone has all it wanted.
+        Err(why) if why.kind() != io::ErrorKind::BrokenPipe => {
+            let message = format!("cannot write {}: {why}", path.display());
+            Err(Diagnostic::error("unwritable-file", message))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn replace(target: &Path, text: &str) -> io::Result<()> {

@@ -140,7 +140,8 @@ impl Search<'_> {
             console.diagnostics.push(warning.help("the popf format cannot say so"));
         }
         if self.job.certify {
-            let proof = certify(self.task, &solution.plan, solution.epsilon, &self.watch.cancel);
+            let proof =
+                certify(self.task, &solution.plan, solution.epsilon, &self.watch.cancel_answer);
             // Readers of the popf format take every line after the header for a step.
             reply.text.insert_str(0, &certificate::text(self.task, &solution.plan, &proof, "; "));
             certificate::add_json(&proof, &mut reply.json);

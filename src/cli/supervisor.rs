@@ -55,8 +55,10 @@ pub struct Standing {
 
 pub struct Watch {
     started: Instant,
-    /// Set by Ctrl-C and SIGTERM.
+    /// Set by Ctrl-C and SIGTERM up to the end of the search.
     pub cancel: Cancel,
+    /// Set by those that come later, so that the one which ends a search spares what follows it.
+    pub cancel_answer: Cancel,
     standing: Mutex<Standing>,
 }
 
@@ -97,8 +99,8 @@ pub fn supervise(
     limits: Option<Limits>,
     command: impl FnOnce(&mut Console, &Watch) -> Result<Reply, Exit> + Send + 'static,
 ) -> Exit {
-    let (cancel, standing) = Default::default();
-    let watch = Arc::new(Watch { started: Instant::now(), cancel, standing });
+    let (cancel, cancel_answer, standing) = Default::default();
+    let watch = Arc::new(Watch { started: Instant::now(), cancel, cancel_answer, standing });
     let signalled = Arc::new(AtomicBool::new(false));
     if limits.is_some() {
         #[cfg(unix)]
@@ -131,10 +133,13 @@ pub fn supervise(
             Err(RecvTimeoutError::Timeout) => {}
         }
         let Some(limits) = limits else { continue };
-        if signalled.load(Ordering::Relaxed) {
-            watch.cancel.cancel();
-        }
         let mut standing = watch.standing();
+        if signalled.swap(false, Ordering::Relaxed) {
+            match standing.stage {
+                Stage::Answering => watch.cancel_answer.cancel(),
+                _ => watch.cancel.cancel(),
+            }
+        }
         if let Some(limit) = limits.exceeded(&watch) {
             let overdue = overdue_since.get_or_insert_with(Instant::now).elapsed();
             if standing.stage == Stage::Preparing

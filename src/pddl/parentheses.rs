@@ -34,7 +34,8 @@ pub fn missing(tree: &Tree, sources: &Sources, unclosed: &[Form]) -> Diagnostic 
 
 /// The first operand that has swallowed the one after it, as in `(= (fuel 5)`.
 fn robber(tree: &Tree, list: Form) -> Option<Suspect> {
-    let is_statement = |head| keywords::relation(head).is_some() || keywords::update(head).is_some();
+    let is_statement =
+        |head| keywords::relation(head).is_some() || keywords::update(head).is_some();
     let (head, rest) = tree.split(list);
     if let Some((&first, others)) = rest.split_first()
         && let [_, .., last] = tree.items(first)

@@ -60,7 +60,8 @@ impl Tree {
         let (text, offset) = (lower_case(sources.text(file)), self.text.len());
         self.text.push_str(&text);
         let (open, pending) = (Vec::new(), Vec::new());
-        let mut nest = Nest { tree: self, sources, file, notes, open, pending, section: None, tokens: 0 };
+        let mut nest =
+            Nest { tree: self, sources, file, notes, open, pending, section: None, tokens: 0 };
         let outcome = each_token(&text, |rule, range| nest.take(rule, range, &text, offset));
         match outcome {
             ControlFlow::Break(refusal) => nest.notes.push(refusal),

@@ -55,7 +55,8 @@ impl<'t> Vocabulary<'t> {
 
     /// Splits `a b - t c` into runs of items, each with its type if it has one.
     fn typed_groups(&self, items: &[Form], notes: &mut Notes) -> Vec<(Vec<Form>, Option<Form>)> {
-        let (mut groups, mut run, mut rest) = (Vec::new(), Vec::new(), items.iter().copied().peekable());
+        let (mut groups, mut run, mut rest) =
+            (Vec::new(), Vec::new(), items.iter().copied().peekable());
         let is_type = |&form: &Form| {
             self.types.find(self.tree.name(form)).is_some() || self.tree.split(form).0 == "either"
         };
@@ -291,7 +292,9 @@ pub fn name<'t>(tree: &'t Tree, form: Form, what: &str) -> Result<&'t str, Diagn
     Err(match word {
         "!=" | "<>" => error.help("write `(not (= a b))`"),
         "==" => error.help("write `=`"),
-        _ if is_infix(word) => error.help(format!("write it first in a list, as in `({word} (x) 1)`")),
+        _ if is_infix(word) => {
+            error.help(format!("write it first in a list, as in `({word} (x) 1)`"))
+        }
         _ if word.contains(',') => error.help("PDDL has no commas, and decimals take a point"),
         _ => error,
     })

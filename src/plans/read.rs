@@ -101,7 +101,10 @@ impl<'a> Cursor<'a> {
             // Older versions of ENHSP write `(0.0,5.0)------>waiting`.
             let until = span.split([',', ')']).nth(1).and_then(|time| time.trim().parse().ok());
             plan.end = until.filter(|time: &f64| time.is_finite());
-            return plan.end.map(|_| true).ok_or_else(|| self.expected("`(from,to)` before the wait"));
+            return plan
+                .end
+                .map(|_| true)
+                .ok_or_else(|| self.expected("`(from,to)` before the wait"));
         }
         self.eat("step ");
         let time = self.number();

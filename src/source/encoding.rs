@@ -24,7 +24,9 @@ pub fn plain(text: &str) -> String {
         match c {
             '\u{2010}'..='\u{2014}' | '−' => plain.push('-'),
             '∗' => plain.push('*'),
-            'ﬀ'..='ﬄ' => plain.push_str(["ff", "fi", "fl", "ffi", "ffl"][c as usize - 'ﬀ' as usize]),
+            'ﬀ'..='ﬄ' => {
+                plain.push_str(["ff", "fi", "fl", "ffi", "ffl"][c as usize - 'ﬀ' as usize])
+            }
             _ => plain.push(c),
         }
     }
@@ -80,7 +82,10 @@ mod tests {
 
     #[test]
     fn typeset_code_becomes_plain() {
-        assert_eq!(super::plain("(deﬁne ?é – t :eﬀect (∗ −1 ﬂow))"), "(define ?é - t :effect (* -1 flow))");
+        assert_eq!(
+            super::plain("(deﬁne ?é – t :eﬀect (∗ −1 ﬂow))"),
+            "(define ?é - t :effect (* -1 flow))"
+        );
     }
 
     #[test]

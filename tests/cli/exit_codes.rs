@@ -130,7 +130,9 @@ fn a_signal_ends_the_search_with_the_best_plan_if_there_is_one() {
     interrupt(&[&endless(&scratch)], "grounded", "INT").exits(23).says("stopped before");
     let files = ["domains/car-nonlinear.pddl", "problems/car-nonlinear/p05.pddl"];
     let best = scratch.path("best.plan");
-    let run = interrupt(&[files[0], files[1], &best, "--optimize"], "found a run", "TERM").exits(0);
-    assert_eq!(run.stdout, crate::support::read(&best));
+    let arguments = [files[0], files[1], &best, "--optimize", "--certify"];
+    let run = interrupt(&arguments, "found a run", "TERM").exits(0);
+    assert!(run.stdout.starts_with("; Certified: yes\n"), "{run:?}");
+    assert!(run.stdout.ends_with(&crate::support::read(&best)), "{run:?}");
     plan(&["validate", files[0], files[1], &best]).exits(0);
 }

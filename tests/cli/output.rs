@@ -80,10 +80,16 @@ fn the_plan_file_is_replaced_only_on_success() {
 
 #[test]
 fn a_closed_pipe_is_no_error() {
-    let (reader, writer) = std::io::pipe().unwrap();
-    drop(reader);
-    let output = command(&GENERATOR).stdout(writer).stderr(Stdio::piped()).output().unwrap();
-    assert_eq!(Run::from(output).exits(0).stderr, "");
+    for flags in [
+        &[][..],
+        #[cfg(unix)]
+        &["--trace", "/dev/stdout"],
+    ] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let output = command(&GENERATOR).args(flags).stdout(writer).stderr(Stdio::piped()).output();
+        assert_eq!(Run::from(output.unwrap()).exits(0).stderr, "");
+    }
 }
 
 #[test]
