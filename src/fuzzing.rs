@@ -3,7 +3,7 @@
 use crate::budget::Cancel;
 use crate::report::diagnostics::{render, to_json};
 use crate::source::{Diagnostic, Severity, Sources};
-use crate::{pddl, plans, task};
+use crate::{drh, pddl, plans, task};
 
 /// Grounding is left out where it could try more bindings than this.
 const MAX_BINDINGS: f64 = 1e5;
@@ -29,6 +29,14 @@ pub fn plan(bytes: &[u8]) -> bool {
     let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
     let Ok(file) = sources.add_bytes("input", bytes) else { return false };
     let is_accepted = plans::read(&sources, file, &mut diagnostics).is_some();
+    check(&sources, &diagnostics, is_accepted)
+}
+
+/// Reads a file in dReach's format. Says whether it was accepted.
+pub fn drh(bytes: &[u8]) -> bool {
+    let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+    let Ok(file) = sources.add_bytes("input", bytes) else { return false };
+    let is_accepted = drh::read(&sources, file, &mut diagnostics).is_some();
     check(&sources, &diagnostics, is_accepted)
 }
 

@@ -3,28 +3,12 @@
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::scope::{Scope, Symbols, TIME, unknown};
-use super::syntax::{Component, Edge, File, Instance, Kind, Name, Range, Term};
+use super::members::{Member, by_name, find, members};
+use super::scope::{Scope, Symbols, TIME};
+use super::syntax::{Edge, File, Kind, Name, Range, Term};
 use crate::math::{Expr, Flag, Formula, Node, Rate, Relation, Update, UpdateKind, Var};
 use crate::network::{Automata, Jump, Mode, Variable};
 use crate::source::{Diagnostic, Span};
-
-/// The most text that the instances may come to, written out.
-const MAX_SIZE: usize = 128 << 20;
-
-/// An instance that is part of the composition.
-struct Member<'a> {
-    instance: &'a Instance,
-    component: &'a Component,
-    renamings: FxHashMap<&'a str, &'a str>,
-    modes: IndexMap<&'a str, usize>,
-}
-
-impl Member<'_> {
-    fn mode(&self, name: &Name) -> Result<usize, Diagnostic> {
-        find(&self.modes, "mode", name).copied()
-    }
-}
 
 #[derive(Default)]
 struct Builder {
@@ -79,56 +63,6 @@ fn restart_at_each_jump(automata: &mut Automata, var: Var) {
     for jump in &mut automata.jumps {
         jump.updates.push(Update { var, kind: UpdateKind::Assign, value: 0.0.into() });
     }
-}
-
-fn by_name<'a, T>(
-    what: &str,
-    items: impl Iterator<Item = (&'a Name, T)>,
-) -> Result<IndexMap<&'a str, T>, Diagnostic> {
-    let mut found = IndexMap::new();
-    for (name, item) in items {
-        if found.insert(name.text.as_str(), item).is_some() {
-            let message = format!("the {what} `{}` appears twice", name.text);
-            return Err(Diagnostic::error("duplicate-name", message).at(name.span));
-        }
-    }
-    Ok(found)
-}
-
-fn find<'a, T>(items: &'a IndexMap<&str, T>, what: &str, name: &Name) -> Result<&'a T, Diagnostic> {
-    let found = items.get(name.text.as_str());
-    found.ok_or_else(|| unknown(what, &name.text, name.span, items.keys().copied()))
-}
-
-fn members<'a>(
-    file: &'a File,
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<IndexMap<&'a str, Member<'a>>, Diagnostic> {
-    let mut texts = FxHashSet::default();
-    let (distinct, copies): (Vec<_>, Vec<_>) =
-        file.components.iter().partition(|own| texts.insert(&own.text));
-    let components = by_name("component", distinct.into_iter().map(|own| (&own.name, own)))?;
-    warnings.extend(copies.iter().map(|copy| {
-        let message = "this repeats an earlier component word for word, and is ignored";
-        Diagnostic::warning("duplicate-name", message).at(copy.name.span)
-    }));
-    let unjoined = Diagnostic::warning("missing-operator", "`||` is missing before this instance");
-    warnings.extend(file.unjoined.iter().map(|&span| unjoined.clone().at(span)));
-    let instances = by_name("instance", file.instances.iter().map(|own| (&own.name, own)))?;
-    let (mut members, mut size) = (Vec::new(), 0);
-    for name in &file.composition {
-        let instance = *find(&instances, "instance", name)?;
-        let component = *find(&components, "component", &instance.component)?;
-        size += component.text.len();
-        if size > MAX_SIZE {
-            return Err(Diagnostic::error("too-large", "the network is too large").at(name.span));
-        }
-        let pairs = instance.renamings.iter().map(|(old, new)| (old, new.text.as_str()));
-        let renamings = by_name("renaming of", pairs)?.into_iter().collect();
-        let modes = by_name("mode", component.modes.iter().map(|mode| &mode.name).zip(0..))?;
-        members.push((name, Member { instance, component, renamings, modes }));
-    }
-    by_name("instance", members.into_iter())
 }
 
 fn require_bounds(variable: &Variable, span: Span, why: &str) -> Result<(), Diagnostic> {

@@ -70,6 +70,10 @@ fn exactly<'a, const N: usize>(node: &Node<'a>, rule: Rule) -> [Node<'a>; N] {
     std::array::from_fn(|_| found.next().expect("the grammar demands this child"))
 }
 
+fn without_blanks(node: &Node) -> String {
+    node.as_str().split_whitespace().collect()
+}
+
 fn each<T>(
     node: &Node,
     rule: Rule,
@@ -143,12 +147,14 @@ impl Reader<'_> {
     }
 
     fn component(&self, name: Name, node: &Node) -> Result<Component, Diagnostic> {
+        let names = node.clone().into_inner().flatten().filter(|own| own.as_rule() == Rule::name);
         Ok(Component {
             name,
             ranges: each(node, Rule::range, |range| self.range(range))?,
             labels: self.lists(node, Rule::labels),
             modes: each(node, Rule::mode, |mode| self.mode(mode))?,
-            text: node.as_str().split_whitespace().collect(),
+            mentions: names.map(|name| name.as_str().to_owned()).collect(),
+            text: without_blanks(node),
         })
     }
 
@@ -157,7 +163,8 @@ impl Reader<'_> {
         let renamings = pairs.map(|pair| self.names::<2>(&pair, Rule::name).into()).collect();
         let [start] = exactly(node, Rule::start);
         let [mode] = self.names(&start, Rule::mode_name);
-        Ok(Instance { name, component, renamings, mode, condition: self.only_term(&start)? })
+        let (condition, text) = (self.only_term(&start)?, without_blanks(node));
+        Ok(Instance { name, component, renamings, mode, condition, text })
     }
 
     fn mode(&self, node: &Node) -> Result<Mode, Diagnostic> {
@@ -259,7 +266,16 @@ fn explain(error: &Error<Rule>, source: &Expanded) -> Diagnostic {
         Some((last, others)) => format!("{} or {last}", others.join(", ")),
     };
     let ending = if at == source.text.len() { ", but the file ends" } else { "" };
-    Diagnostic::error("syntax", format!("expected {wanted}{ending}")).at(source.span(at, at))
+    let error = Diagnostic::error("syntax", format!("expected {wanted}{ending}"));
+    Diagnostic { help: likely_cause(&source.text, at), ..error.at(source.span(at, at)) }
+}
+
+fn likely_cause(text: &str, at: usize) -> Option<String> {
+    if let Some(odd) = text[at..].chars().next().filter(|first| !first.is_ascii_graphic()) {
+        return Some(format!("the character U+{:04X} has no meaning here", u32::from(odd)));
+    }
+    let [opened, closed] = ['(', ')'].map(|bracket| text.matches(bracket).count());
+    (opened != closed).then(|| format!("the file has {opened} `(` and {closed} `)`"))
 }
 
 fn describe(rule: Rule) -> &'static str {

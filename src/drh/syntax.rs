@@ -1,5 +1,7 @@
 //! A file as written. A single automaton is a network of one component.
 
+use rustc_hash::FxHashSet;
+
 use crate::math::{Binary, Relation};
 use crate::source::Span;
 
@@ -61,6 +63,8 @@ pub struct Component {
     pub ranges: Vec<Range>,
     pub labels: Vec<Name>,
     pub modes: Vec<Mode>,
+    /// Every variable, label and function that it mentions.
+    pub mentions: FxHashSet<String>,
     /// Its text, without blanks.
     pub text: String,
 }
@@ -72,6 +76,8 @@ pub struct Instance {
     pub renamings: Vec<(Name, Name)>,
     pub mode: Name,
     pub condition: Term,
+    /// Its text, without blanks.
+    pub text: String,
 }
 
 pub struct Goal {

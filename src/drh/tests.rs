@@ -93,6 +93,8 @@ fn mistakes_are_underlined() {
         ("TWICE(TOP)", "TWICE(1, 2)", "wrong-arity", "TWICE"),
         ("label fill;", "label fill", "syntax", "("),
         ("dwell */", "dwell", "syntax", "/*"),
+        ("#define TOP 5", "; tanks\n(DEFINE (domain d) #t", "syntax", "(DEFINE"),
+        ("b = tank", "a = tank", "duplicate-name", "a"),
     ];
     for (old, new, code, underlined) in cases {
         let text = NETWORK.replace(old, new);
@@ -112,6 +114,31 @@ fn slips_that_change_nothing_are_warnings() {
     assert!(network.unwrap().automata[1].knows(0));
     assert!(diagnostics.iter().all(|diagnostic| diagnostic.severity == Severity::Warning));
     assert_eq!(diagnostics.len(), 4);
+}
+
+#[test]
+fn an_instance_may_be_repeated_and_a_renaming_of_nothing_is_pointed_out() {
+    let instance = NETWORK.lines().find(|line| line.starts_with("a =")).unwrap();
+    let (network, diagnostics) = load(&NETWORK.replace("(a ||", &format!("{instance} (a ||")));
+    assert_eq!((network.unwrap().automata.len(), diagnostics[0].code), (2, "duplicate-name"));
+
+    let (_, diagnostics) = load(&NETWORK.replacen("fill/pour", "fil/pour", 1));
+    assert_eq!(diagnostics[0].code, "unused-renaming");
+    assert_eq!(diagnostics[0].help.as_deref(), Some("did you mean `fill`?"));
+}
+
+#[test]
+fn a_syntax_error_names_its_likely_cause() {
+    let help = |goal| load(&with_goal(goal)).1.remove(0).help.unwrap();
+    assert_eq!(help("(x ≥ 1)"), "the character U+2265 has no meaning here");
+    assert_eq!(help("((x > 1)"), "the file has 3 `(` and 2 `)`");
+}
+
+#[test]
+fn an_error_deep_in_brackets_is_not_read_again_at_each_level() {
+    for opening in ["(and(", "(and -", "(and f(", "(and x - ", "(or x +", "f((or "] {
+        assert_eq!(load(&with_goal(&opening.repeat(90))).1[0].code, "syntax", "{opening}");
+    }
 }
 
 #[test]
@@ -140,9 +167,7 @@ fn damaged_files_are_read_or_refused_with_a_place() {
             damaged[random.usize(..words.len())] =
                 ["", "é", words[random.usize(..words.len())]][random.usize(..3)];
         }
-        let (network, diagnostics) = load(&damaged.concat());
-        assert_eq!(network.is_none(), diagnostics.iter().any(|d| d.severity != Severity::Warning));
-        refused += usize::from(network.is_none());
+        refused += usize::from(!crate::fuzzing::drh(damaged.concat().as_bytes()));
     }
     assert!((1500..2950).contains(&refused), "{refused}");
 }
