@@ -14,6 +14,9 @@ const PREFIX_SIMPLEX: u64 = 1_000;
 const PREFIX_SEARCH: u64 = 300;
 /// What [`Effort::Full`] allows the local search before it turns to branch and prune.
 const FULL_SEARCH: u64 = 20_000;
+/// A path with more legs is swept before it is searched: sweeps are kept from one path to the next,
+/// while one step of the search is quadratic in the legs.
+const SHORT_PATH: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {
@@ -82,13 +85,15 @@ impl Theory {
         };
         // With no allowance, the search only tries the point that it is given.
         let as_it_is = relaxed.as_ref().and_then(|dwells| search(dwells, 0, budget));
-        if let Some(sat) = as_it_is.or_else(|| search(start, allowed, budget)) {
+        let is_short = path.legs.len() <= SHORT_PATH;
+        if let Some(sat) = as_it_is.or_else(|| is_short.then(|| search(start, allowed, budget))?) {
             return sat;
         }
         if let Err(premises) = self.sweeps.extend(path, budget) {
             return unsat(premises);
         }
-        if let Some(sat) = relaxed.and_then(|dwells| search(&dwells, allowed, budget)) {
+        let mut starts = (!is_short).then_some(start).into_iter().chain(relaxed.as_deref());
+        if let Some(sat) = starts.find_map(|start| search(start, allowed, budget)) {
             return sat;
         }
         if !is_full {

@@ -11,6 +11,8 @@ use crate::smt::conflict::{Premise, Premises};
 use crate::smt::{Leg, Path};
 
 const ACCURACY: Accuracy = Accuracy { tolerance: 1e-8, steps: 120, growth: 10.0 };
+/// The sweep over a whole prefix follows a flow less far. What never ends is lost either way.
+const FIRST_LOOK: Accuracy = Accuracy { steps: 20, ..ACCURACY };
 
 /// What is worked out once for a leg.
 pub struct Prepared {
@@ -59,6 +61,7 @@ impl Doubt {
 pub struct Sweep {
     region: Region,
     delta: f64,
+    accuracy: Accuracy,
     /// The conditions that have narrowed anything.
     pub used: Premises,
     /// The conditions that are not known to hold on the whole box, even when weakened by δ.
@@ -69,7 +72,7 @@ pub struct Sweep {
 impl Sweep {
     pub fn new(initial: &[f64], delta: f64) -> Self {
         let (used, unsettled, doubts) = Default::default();
-        Self { region: Region::point(initial), delta, used, unsettled, doubts }
+        Self { region: Region::point(initial), delta, accuracy: ACCURACY, used, unsettled, doubts }
     }
 
     /// Follows leg `number`. False if no dwell time is left.
@@ -81,7 +84,7 @@ impl Sweep {
         budget: &mut Budget,
     ) -> bool {
         let origin = self.region.clone();
-        let mut tube = Tube::new(&prepared.field, &origin, ACCURACY);
+        let mut tube = Tube::new(&prepared.field, &origin, self.accuracy);
         let cost = 1 + (leg.rates.len() + origin.values.len() / 32) as u64;
         let (mut limit, mut window, mut unsettled) = (dwell.high(), Interval::EMPTY, Vec::new());
         loop {
@@ -204,8 +207,8 @@ impl Sweeps {
             if budget.is_exhausted() {
                 break;
             }
-            let mut sweep =
-                self.0.last().cloned().unwrap_or_else(|| Sweep::new(&path.initial, 0.0));
+            let first = || Sweep { accuracy: FIRST_LOOK, ..Sweep::new(&path.initial, 0.0) };
+            let mut sweep = self.0.last().cloned().unwrap_or_else(first);
             let mut dwell = Interval::new(leg.shortest, leg.longest);
             if dwell.is_empty() {
                 return Err(Premises::from([Premise::Dwell(number)]));
