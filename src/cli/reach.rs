@@ -60,7 +60,13 @@ pub fn run(job: &Reach, console: &mut Console, watch: &Watch) -> Result<Reply, E
                 "run": run::json(&network, &trace),
             }),
         },
-        Err(status) => watch.conclude(&status, &refuted, console).into(),
+        Err(status) => {
+            let exit = watch.conclude(&status, &refuted, console);
+            if let Some(why) = console.diagnostics.last_mut() {
+                why.message = why.message.replace("plan", "run to the goal");
+            }
+            exit.into()
+        }
     };
     reply.json["refuted"] = json!(refuted);
     if job.stats {

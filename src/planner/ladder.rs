@@ -1,7 +1,7 @@
-//! Searches many step bounds at once, as SAT planners do (Rintanen's algorithm B).
+//! Searches many step bounds at once, as SAT planners do (after Rintanen's algorithm B).
 //!
-//! Each open bound gets a fixed fraction of the work of the one below it, so a hard refutation never
-//! blocks an easy run at a higher bound.
+//! Each open bound gets less work than the one below it, but never none, so a hard refutation does
+//! not block an easy run at a higher bound.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -12,8 +12,9 @@ use crate::budget::Budget;
 use crate::hnsolve::{Answer, BoundedSearch, BoundedSettings, SharedRefutations};
 use crate::network::{Automata, Trace};
 
-/// The share of a bound, relative to the open one below it.
-const DECAY: f64 = 0.85;
+/// The share of the nth open bound is n to the minus this. Unlike a geometric series, that gives the
+/// lowest two fifths of the work and still leaves the fortieth a thousandth.
+const DECAY: f64 = 1.5;
 const MOST_OPEN: usize = 40;
 /// The work that a bound is taken to have had before its first turn.
 const HEAD_START: u64 = 2_000;
@@ -26,6 +27,7 @@ pub type Taker<'a> = &'a (dyn Fn(&Automata, Trace, &mut Budget) -> bool + Sync);
 pub struct Ladder {
     settings: BoundedSettings,
     first: usize,
+    has_last: bool,
     shared: SharedRefutations,
     state: Mutex<State>,
 }
@@ -58,6 +60,7 @@ impl Ladder {
         Self {
             settings: BoundedSettings { guide, delta, max_dwell, seed },
             first: min_steps,
+            has_last: max_steps.is_some(),
             shared: SharedRefutations::default(),
             state: Mutex::new(State { next: min_steps, last, ..State::default() }),
         }
@@ -103,7 +106,8 @@ impl Ladder {
     /// The idle bound that is furthest behind its share, which may be a new one.
     fn check_out(&self, automata: &Arc<Automata>) -> Option<(usize, BoundedSearch)> {
         let mut state = lock(&self.state);
-        let due = |rank: usize, work: u64| (work + HEAD_START) as f64 / DECAY.powi(rank as i32);
+        let due =
+            |rank: usize, work: u64| (work + HEAD_START) as f64 * (1.0 + rank as f64).powf(DECAY);
         let idle = (state.open.iter().enumerate())
             .filter(|(_, rung)| rung.search.is_some())
             .map(|(rank, rung)| (due(rank, rung.work), rank))
@@ -142,10 +146,12 @@ impl Ladder {
         add_counts(&mut state.counts, &search);
     }
 
-    /// Whether every bound that was asked for is refuted.
-    fn is_refuted(&self) -> bool {
+    /// Whether every bound that was asked for is refuted. With no last one, the question is about
+    /// the model, which incomplete automata cannot settle.
+    fn is_refuted(&self, automata: &Automata) -> bool {
         let state = lock(&self.state);
-        state.open.is_empty() && state.refuted.len() + self.first > state.last
+        let is_covered = state.refuted.get(state.last - self.first) == Some(&state.last);
+        is_covered && (self.has_last || automata.is_complete)
     }
 }
 
@@ -182,7 +188,11 @@ impl Job for Worker<'_> {
         while !budget.is_exhausted() {
             // Whoever holds the remaining bounds finishes them.
             let Some((steps, mut search)) = self.ladder.check_out(&automata) else {
-                return if self.ladder.is_refuted() { Turn::Settled } else { Turn::Finished };
+                return if self.ladder.is_refuted(&automata) {
+                    Turn::Settled
+                } else {
+                    Turn::Finished
+                };
             };
             let before = budget.spent();
             let mut answer = search.resume(budget);

@@ -1,8 +1,10 @@
 //! End-to-end tests of the `plan` binary. They are one test binary, so that they link once.
 
+mod bounds;
 mod certification;
 mod exit_codes;
 mod language;
+mod networks;
 mod output;
 mod planning;
 mod support;

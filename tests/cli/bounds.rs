@@ -1,0 +1,123 @@
+//! Step bounds, and the paper's guides.
+
+use serde_json::{Value, json};
+
+use crate::support::{GENERATOR, Scratch, list, plan, solve};
+
+const GUIDES: [&str; 3] = ["none", "runs", "learn"];
+
+fn answer(files: &[&str], flags: &str, code: i32) -> Value {
+    let flags: Vec<&str> = flags.split(' ').chain(["--format", "json"]).collect();
+    solve(files, &flags).exits(code).json()
+}
+
+#[test]
+fn a_generator_with_i_tanks_takes_4i_plus_3_steps_under_the_two_step_lock() {
+    for tanks in 0..8 {
+        let problem = format!("problems/generator-linear/p0{tanks}.pddl");
+        let at = |steps: usize, code| {
+            let flags = format!("--guide learn --lock two-step --steps {steps}");
+            answer(&[GENERATOR[0], &problem], &flags, code)
+        };
+        let found = at(4 * tanks + 3, 0);
+        assert_eq!(found["steps"], 4 * tanks + 3);
+        assert_eq!(found["plan"].as_array().unwrap().len(), tanks + 1);
+        for steps in (0..4 * tanks + 3).filter(|_| tanks <= 3) {
+            assert_eq!(at(steps, 12)["refuted"], json!([steps]), "{tanks} tanks");
+        }
+    }
+}
+
+#[test]
+fn every_guide_keeps_to_the_bounds() {
+    let car = ["domains/car-linear.pddl", "problems/car-linear/p02.pddl"];
+    for guide in GUIDES.into_iter().chain(["informed"]) {
+        let with = |bounds, code| answer(&car, &format!("--guide {guide} {bounds}"), code);
+        assert_eq!(with("--steps 7", 0)["steps"], 7, "{guide}");
+        assert_eq!(with("--max-steps 4", 0)["steps"], 4, "{guide}");
+        assert!(with("--min-steps 9", 0)["steps"].as_u64().unwrap() >= 9, "{guide}");
+        assert_eq!(with("--min-steps 1 --max-steps 3", 12)["refuted"], json!([1, 2, 3]), "{guide}");
+    }
+}
+
+#[test]
+fn the_papers_guides_find_valid_plans_without_bounds() {
+    let bundled = [
+        ("generator-linear", 2),
+        ("generator-nonlinear", 2),
+        ("car-linear", 1),
+        ("car-nonlinear", 2),
+        ("dribble", 2),
+    ];
+    let mut cases = Vec::from(bundled.map(|(domain, size)| {
+        [format!("domains/{domain}.pddl"), format!("problems/{domain}/p0{size}.pddl")]
+    }));
+    // No run of finite length follows a process that slides along a boundary.
+    let semantics = list("tests/semantics")
+        .into_iter()
+        .filter(|case| case.join("p01.pddl").exists() && !case.ends_with("charge-until-full"));
+    cases.extend(semantics.map(|case| {
+        ["domain.pddl", "p01.pddl"].map(|file| case.join(file).to_str().unwrap().to_owned())
+    }));
+    let found = Scratch::new();
+    let found = found.path("found.plan");
+    for [domain, problem] in &cases {
+        for guide in GUIDES {
+            println!("{problem} {guide}");
+            plan(&[domain, problem, &found, "--guide", guide, "--threads=1", "--time-limit=300"])
+                .exits(0);
+            plan(&["validate", domain, problem, &found]).exits(0);
+        }
+    }
+}
+
+/// A counter that goes up by one with each jump, as far as `top`.
+fn counter(scratch: &Scratch, top: u32, goal: u32) -> String {
+    let text = format!(
+        "[0, {top}] n; {{ mode 1; jump: true ==> @1 (n' = n + 1); }}
+         init: @1 (n = 0); goal: @1 (n = {goal});"
+    );
+    scratch.file("counter.drh", text)
+}
+
+#[test]
+fn the_ladder_climbs_past_more_bounds_than_it_keeps_open() {
+    let scratch = Scratch::new();
+    let network = counter(&scratch, 1000, 90);
+    for threads in ["1", "4"] {
+        let reach = |bounds: &[&str]| {
+            plan(&[&["reach", &network, "--format=json", "--threads", threads], bounds].concat())
+        };
+        let found = reach(&[]).exits(0).json();
+        assert_eq!(found["steps"], 90);
+        assert!(!found["refuted"].as_array().unwrap().contains(&json!(90)));
+        let refuted = reach(&["--min-steps=20", "--max-steps=89"]).exits(12).json();
+        assert_eq!(refuted["refuted"], Value::from_iter(20..90));
+    }
+}
+
+#[test]
+fn a_hard_bound_does_not_block_an_easy_one_above_it() {
+    let scratch = Scratch::new();
+    let network = scratch.file(
+        "hard.drh",
+        "[0, 1000] x; [0, 1000] y; [0, 1000] z;
+         { mode 1; jump: (sin(x * y * z)^2 + cos(x * y * z)^2 > 1.001) ==> @3 true;
+                         true ==> @2 true; }
+         { mode 2; jump: true ==> @3 true; }
+         { mode 3; }
+         init: @1 true; goal: @3 true;",
+    );
+    let found = answer(&["reach", &network], "--delta 1e-6", 0);
+    assert_eq!((&found["steps"], &found["refuted"]), (&json!(2), &json!([0])));
+}
+
+#[test]
+fn running_out_of_runs_is_a_proof_only_if_no_run_was_left_out() {
+    let scratch = Scratch::new();
+    let network = counter(&scratch, 5, 7);
+    solve(&["reach", &network], &[]).exits(11).says("no run to the goal");
+    solve(&["reach", &network], &["--min-steps", "2"]).exits(12);
+    solve(&["reach", &network], &["--max-steps", "4"]).exits(12);
+    solve(&["reach", &network], &["--max-dwell", "1"]).exits(12);
+}
