@@ -29,6 +29,8 @@ mod task;
 
 mod plans;
 
+mod proof;
+
 mod network;
 
 mod drh;

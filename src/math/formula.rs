@@ -258,6 +258,14 @@ impl Formula {
         })
     }
 
+    /// What remains to be decided once the flags are known.
+    pub fn given(&self, flags: &Flags) -> Self {
+        self.map_atoms(&mut |atom| match atom {
+            Self::Flag(flag, value) => Self::Const(flags.get(*flag) == *value),
+            _ => atom.clone(),
+        })
+    }
+
     /// The parts of a conjunction; any other formula is its own only part.
     pub fn conjuncts(&self) -> &[Self] {
         match self {

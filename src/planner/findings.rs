@@ -46,7 +46,7 @@ impl<'a> Findings<'a> {
     }
 
     /// Events are the first labels of a task's network.
-    fn endless_event(&self) -> Option<Diagnostic> {
+    pub fn endless_event(&self) -> Option<Diagnostic> {
         let head = &self.task.events.get(lock(&self.endless).as_ref()?.index())?.head;
         let message = format!(
             "the event {} never stops firing in some runs, which were given up",

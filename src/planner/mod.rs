@@ -6,6 +6,7 @@ mod judge;
 mod ladder;
 mod options;
 mod outcome;
+mod proving;
 mod reach;
 mod schedule;
 mod solve;

@@ -6,7 +6,8 @@ use std::time::Instant;
 use super::findings::Findings;
 use super::judge::Judge;
 use super::ladder::Ladder;
-use super::schedule::{self, Summary};
+use super::proving::Proving;
+use super::schedule::{self, Ending, Summary};
 use super::{DEFAULT_EPSILON, Options, Outcome, Progress, Solution, Status, informed};
 use crate::budget::{Budget, Cancel};
 use crate::compile::compile;
@@ -29,6 +30,9 @@ pub fn solve(
     cancel: &Cancel,
     observe: &(dyn Fn(Progress) + Sync),
 ) -> Outcome {
+    if !task.lost_goal.is_empty() {
+        return Outcome { notes: task.lost_goal.clone(), ..Status::Unsolvable.into() };
+    }
     let began = Instant::now();
     let compiled = compile(task);
     let network = &compiled.network;
@@ -54,6 +58,7 @@ pub fn solve(
         let solution = judge.examine(&automata.run(&trace), guide, wanted);
         solution.map(|solution| judge.submit(solution)).is_some() && !options.optimize
     };
+    let proving = Proving::new(task, options);
     let mut jobs = Vec::new();
     if !is_informed {
         jobs.extend((0..options.threads.max(1)).map(|_| ladder.worker(&automata, &take, 1.0, 0)));
@@ -65,6 +70,7 @@ pub fn solve(
             jobs.push(ladder.worker(&automata, &take, REFUTING.0, REFUTING.1));
         }
     }
+    jobs.extend((is_informed || options.max_steps.is_none()).then(|| proving.job(&judge)));
     let Summary { ending, mut times, mut counts } =
         schedule::run(jobs, options, began, cancel, &|| ladder.report(observe));
 
@@ -73,11 +79,20 @@ pub fn solve(
         counts.extend(automata.counts().into_iter().chain(ladder.counts()));
     }
     let rules = Rules { epsilon: wanted, tolerance: Tolerance::TIGHT };
+    let last_word = || {
+        let is_complete = matches!(unfolded.get(), Some(Ok(automata)) if automata.is_complete)
+            && options.max_dwell.is_none()
+            && epsilon == options.epsilon.unwrap_or(0.0);
+        let exhausted_at = ladder.exhausted_at().filter(|_| is_complete);
+        (ending == Ending::Done).then(|| proving.last_word(exhausted_at, cancel))?
+    };
     let (status, notes) = if let Some(solution) = judge.best() {
-        let notes = reduced_separation(&solution, wanted).into_iter().collect();
-        (Status::Solved(solution), notes)
+        let notes = reduced_separation(&solution, wanted).into_iter().chain(proving.optimality());
+        (Status::Solved(solution), notes.collect())
     } else if let Some(why) = findings.endless_from_the_start(rules) {
         (Status::Refused(why), Vec::new())
+    } else if let Some(reasons) = proving.reasons().or_else(last_word) {
+        (Status::Unsolvable, findings.endless_event().into_iter().chain(reasons).collect())
     } else {
         (ending.into(), findings.notes())
     };

@@ -159,7 +159,8 @@ fn evidence(task: &Task, part: &Formula, readings: &[(Var, f64)]) -> String {
     format!(": {} is false{with}{}", formula(task, part), readings.join(", "))
 }
 
-pub(super) fn formula(task: &Task, part: &Formula) -> String {
+/// As the user would write it.
+pub fn formula(task: &Task, part: &Formula) -> String {
     const SHOWN: usize = 6;
     let list = |word: &str, parts: &[Formula]| {
         let shown: Vec<String> = parts.iter().take(SHOWN).map(|p| formula(task, p)).collect();

@@ -13,7 +13,7 @@ mod validate;
 mod world;
 
 pub use certify::{Certificate, certify};
-pub use failure::Failure;
+pub use failure::{Failure, formula as spell};
 pub use read::read;
 pub use rules::Rules;
 pub use timed::{Operator, Plan, Step, decimal, round};

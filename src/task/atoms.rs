@@ -20,6 +20,16 @@ pub fn key(atom: &Atom, binding: &[u32]) -> Key {
     key
 }
 
+/// As in `(at truck depot)`.
+pub fn spell(model: &Model, key: &[u32]) -> String {
+    let mut name = String::with_capacity(32);
+    name.extend(["(", &model.symbols[key[0] as usize].name]);
+    for &object in &key[1..] {
+        name.extend([" ", &model.objects[object as usize].name]);
+    }
+    name + ")"
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Status {
     /// For a fact, 1 or 0.

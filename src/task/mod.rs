@@ -9,6 +9,7 @@ mod symmetry;
 #[cfg(test)]
 mod tests;
 mod universe;
+mod unreached;
 
 pub use model::*;
 

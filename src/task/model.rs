@@ -1,7 +1,7 @@
 //! What the grounder produces.
 
 use crate::math::{Definition, Effect, Expr, Flag, Formula, Relation, Source, Var};
-use crate::source::Span;
+use crate::source::{Diagnostic, Span};
 
 /// The time since the plan began. It is the first fluent of every task, and no effect writes it.
 pub const TIME: Var = Var(0);
@@ -32,6 +32,8 @@ pub struct Task {
     /// `:constraint` blocks and `(always …)`.
     pub constraints: Vec<Constraint>,
     pub goal: Condition,
+    /// Why the goal is out of reach, if grounding alone shows that.
+    pub lost_goal: Vec<Diagnostic>,
     pub metric: Option<Metric>,
     /// Classes of two or more objects such that swapping any two maps the task onto itself.
     pub interchangeable: Vec<Vec<Object>>,

@@ -5,6 +5,7 @@ mod certification;
 mod exit_codes;
 mod language;
 mod networks;
+mod no_plan;
 mod output;
 mod planning;
 mod support;

@@ -43,21 +43,6 @@ fn each_semantics_case_is_solved_and_its_known_plan_is_valid() {
 }
 
 #[test]
-fn no_semantics_case_without_a_plan_gets_one() {
-    let mut cases = list("tests/semantics");
-    cases.retain(|case| case.join("noplan01.pddl").exists());
-    assert_eq!(cases.len(), 6);
-    for case in cases {
-        let [domain, problem] = ["domain.pddl", "noplan01.pddl"].map(|file| case.join(file));
-        let run = plan(&[text(&domain), text(&problem), "--threads", "1", "--time-limit", "1"]);
-        assert!(
-            matches!(run.code, Some(11 | 12 | 23)) && run.stdout.is_empty(),
-            "{case:?} {run:?}"
-        );
-    }
-}
-
-#[test]
 fn equal_runs_on_one_thread_print_equal_plans() {
     let files = ["domains/car-nonlinear.pddl", "problems/car-nonlinear/p03.pddl"];
     let [first, second, third] = [(); 3].map(|()| solve(&files, &["--seed", "7"]).exits(0).stdout);

@@ -4,9 +4,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use crate::math::{Comparison, Effect, Expr, Flag, Formula, Update, UpdateKind, Var};
-use crate::pddl::{self, Atom, Change, Junction, Model, Operation, Part, SymbolKind, Term};
+use crate::pddl::{self, Atom, Change, Junction, Operation, Part, SymbolKind, Term};
 use crate::source::Diagnostic;
-use crate::task::atoms::{Atoms, EQUALITY_SLACK, decide, key};
+use crate::task::atoms::{Atoms, EQUALITY_SLACK, decide, key, spell};
 use crate::task::limits::Limited;
 use crate::task::universe::Universe;
 use crate::task::{Condition, DURATION, Fact, Fluent, TIME};
@@ -218,14 +218,4 @@ impl<'a> Instantiator<'a> {
         }
         Ok(())
     }
-}
-
-/// As in `(at truck depot)`.
-fn spell(model: &Model, key: &[u32]) -> String {
-    let mut name = String::with_capacity(32);
-    name.extend(["(", &model.symbols[key[0] as usize].name]);
-    for &object in &key[1..] {
-        name.extend([" ", &model.objects[object as usize].name]);
-    }
-    name + ")"
 }

@@ -11,7 +11,7 @@ use super::reach::Reached;
 use super::universe::Universe;
 use super::{
     Condition, Constraint, DurationBound, DurativeAction, Head, Instant, Metric, Object, Process,
-    Snap, Task, TimedEffect,
+    Snap, Task, TimedEffect, unreached,
 };
 use crate::math::{Effect, Formula};
 use crate::pddl::{Moment, Operator, OperatorKind};
@@ -41,6 +41,7 @@ pub fn task(
         timed: timed_effects(&instantiator)?,
         constraints: Vec::new(),
         goal: instantiator.condition(&model.goal, &mut binding, Reading::Requirement)?,
+        lost_goal: Vec::new(),
         metric: metric.transpose()?,
         interchangeable: Vec::new(),
     };
@@ -53,6 +54,9 @@ pub fn task(
     }
     task.events.extend(monitors);
     recursive.install(&mut task, universe.meter)?;
+    if task.goal.parts.iter().any(|(part, _)| *part == Formula::FALSE) {
+        task.lost_goal = unreached::reasons(universe, &reached.atoms).unwrap_or_default();
+    }
     diagnostics.extend(instantiator.warnings.into_inner().into_values());
     Ok(task)
 }

@@ -1,0 +1,19 @@
+//! Proofs that a task has no plan, and the reasons, by abstract interpretation.
+//!
+//! Invariant: every stage works on a superset of the states that a valid plan can pass through,
+//! whatever its separation, its dwell times and its number of steps.
+
+mod explain;
+mod explore;
+mod flow;
+mod hurdle;
+mod jump;
+mod model;
+mod prover;
+mod region;
+mod relaxation;
+#[cfg(test)]
+mod tests;
+
+pub use model::Model;
+pub use prover::{Claim, Prover, Verdict};

@@ -1,0 +1,243 @@
+//! The task as jumps, rates and invariants, with every behaviour that PDDL+ gives it.
+//!
+//! Unlike the planner's network it leaves durations free, keeps no separation, and lets an action
+//! overlap itself: one copy is timed, and a flag says that there are more, which end when they like.
+
+use crate::math::{
+    Effect, Expr, Flag, Flags, Formula, Interval, Rate, Relation, Source, Update, UpdateKind, Var,
+};
+use crate::source::Span;
+use crate::task::{Condition, DURATION, DurativeAction, Head, Snap, TIME, Task};
+
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    Action(&'a Head),
+    Start(&'a Head),
+    End(&'a Head),
+    /// The start or end of a copy beside the one that is timed.
+    Overlap,
+    Event(&'a Head),
+    Timed(f64, Span),
+}
+
+pub struct Jump<'a> {
+    pub origin: Origin<'a>,
+    /// What the user wrote of `guard`.
+    pub written: Condition,
+    /// The rest of it.
+    pub implied: Formula,
+    pub guard: Formula,
+    pub effects: Vec<Effect>,
+}
+
+pub struct Flow<'a> {
+    pub process: Option<&'a Head>,
+    pub source: Source,
+    /// How many times over the rates apply.
+    pub copies: Interval,
+}
+
+/// While time passes and `during` holds, so does `condition`.
+pub struct Invariant<'a> {
+    pub during: Formula,
+    pub condition: Formula,
+    /// Whose it is and where, if the user wrote it.
+    pub written: Option<(&'a Head, Span)>,
+}
+
+pub struct Model<'a> {
+    pub task: &'a Task,
+    pub flags: Flags,
+    pub flag_count: usize,
+    pub values: Vec<Interval>,
+    /// The task's events come first.
+    pub jumps: Vec<Jump<'a>>,
+    pub flows: Vec<Flow<'a>>,
+    pub invariants: Vec<Invariant<'a>>,
+    /// The task's constraints, which also hold where no time passes.
+    pub always: Formula,
+    /// No action is running.
+    pub idle: Formula,
+    /// Some action runs beside itself.
+    pub overlaps: Formula,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(task: &'a Task) -> Self {
+        let flag_count = task.facts.len() + 2 * task.durative_actions.len() + task.timed.len();
+        let initial = |index| task.facts.get(index).is_some_and(|f: &crate::task::Fact| f.initial);
+        let mut model = Self {
+            task,
+            flags: (0..flag_count).map(initial).collect(),
+            flag_count: task.facts.len(),
+            values: task.fluents.iter().map(|fluent| fluent.initial.into()).collect(),
+            jumps: Vec::new(),
+            flows: Vec::new(),
+            invariants: Vec::new(),
+            always: Formula::all(task.constraints.iter().map(|each| each.condition.formula())),
+            idle: Formula::TRUE,
+            overlaps: Formula::FALSE,
+        };
+        model.values[DURATION.index()] = Interval::NON_NEGATIVE;
+        for (list, is_event) in [(&task.events, true), (&task.actions, false)] {
+            for each in list {
+                let origin = if is_event { Origin::Event } else { Origin::Action }(&each.head);
+                model.add_jump(origin, each.snap.clone(), Formula::TRUE, None);
+            }
+        }
+        model.add_timed_effects();
+        model.add_clock(Formula::TRUE, TIME, 1.0);
+        for process in &task.processes {
+            let flows = process.flows.iter().cloned();
+            model.add_flows(Some(&process.head), process.condition.formula(), flows, 1.0.into());
+        }
+        for constraint in &task.constraints {
+            model.add_invariants(&constraint.head, Formula::TRUE, constraint.condition.clone());
+        }
+        let unknown = model.add_variable(Interval::UNKNOWN);
+        let timers: Vec<_> =
+            task.durative_actions.iter().map(|each| model.add_durative(each, unknown)).collect();
+        model.idle = Formula::all(timers.iter().flatten().map(|&flag| Formula::Flag(flag, false)));
+        model.overlaps = Formula::any(timers.iter().map(|&[_, more]| Formula::Flag(more, true)));
+        model
+    }
+
+    fn add_flag(&mut self) -> Flag {
+        self.flag_count += 1;
+        Flag(self.flag_count as u32 - 1)
+    }
+
+    fn add_variable(&mut self, initial: Interval) -> Var {
+        self.values.push(initial);
+        Var(self.values.len() as u32 - 1)
+    }
+
+    fn add_jump(&mut self, origin: Origin<'a>, snap: Snap, implied: Formula, own: Option<Effect>) {
+        let Snap { condition: written, mut effects } = snap;
+        effects.extend(own);
+        let guard = Formula::all([implied.clone(), written.formula()]);
+        self.jumps.push(Jump { origin, written, implied, guard, effects });
+    }
+
+    fn add_flows(
+        &mut self,
+        process: Option<&'a Head>,
+        during: Formula,
+        sources: impl IntoIterator<Item = Source>,
+        copies: Interval,
+    ) {
+        for Source { condition, rates } in sources {
+            let source = Source { condition: Formula::all([during.clone(), condition]), rates };
+            self.flows.push(Flow { process, source, copies });
+        }
+    }
+
+    fn add_clock(&mut self, during: Formula, var: Var, rate: f64) {
+        let rates = vec![Rate { var, value: rate.into() }];
+        self.add_flows(None, during, [Source { condition: Formula::TRUE, rates }], 1.0.into());
+    }
+
+    fn add_invariants(&mut self, head: &'a Head, during: Formula, condition: Condition) {
+        for (condition, span) in condition.parts {
+            let (during, written) = (during.clone(), Some((head, span)));
+            self.invariants.push(Invariant { during, condition, written });
+        }
+    }
+
+    fn add_timed_effects(&mut self) {
+        let mut is_due = Formula::TRUE;
+        for timed in &self.task.timed {
+            let done = self.add_flag();
+            let during = Formula::all([is_due, Formula::Flag(done, false)]);
+            let time_is = |relation| Formula::compare(TIME, relation, timed.time);
+            let snap = Snap { effects: vec![timed.effect.clone()], ..Snap::default() };
+            let implied = Formula::all([during.clone(), time_is(Relation::AtLeast)]);
+            let own = Effect { set: vec![done], ..Effect::default() };
+            self.add_jump(Origin::Timed(timed.time, timed.span), snap, implied, Some(own));
+            let condition = time_is(Relation::AtMost);
+            self.invariants.push(Invariant { during, condition, written: None });
+            is_due = Formula::Flag(done, true);
+        }
+    }
+
+    /// Returns the flags that say that the timed copy runs, and that others do.
+    fn add_durative(&mut self, action: &'a DurativeAction, unknown: Var) -> [Flag; 2] {
+        let (head, running, more) = (&action.head, self.add_flag(), self.add_flag());
+        let [left, duration] = [(); 2].map(|()| self.add_variable(Interval::ZERO));
+        let is = Formula::Flag;
+        let timing = |value: Expr| {
+            let kind = UpdateKind::Assign;
+            [left, duration].map(|var| Update { var, kind, value: value.clone() }).into()
+        };
+        let start = || snap(action, false, DURATION);
+        let own =
+            Effect { set: vec![running], updates: timing(DURATION.into()), ..Effect::default() };
+        self.add_jump(Origin::Start(head), start(), is(running, false), Some(own));
+        let is_over =
+            Formula::all([is(running, true), Formula::compare(left, Relation::AtMost, 0.0)]);
+        let own = Effect { clear: vec![running], updates: timing(0.0.into()), ..Effect::default() };
+        self.add_jump(Origin::End(head), snap(action, true, duration), is_over, Some(own));
+        self.add_clock(is(running, true), left, -1.0);
+        let condition = Formula::compare(left, Relation::AtLeast, 0.0);
+        self.invariants.push(Invariant { during: is(running, true), condition, written: None });
+
+        let own = Effect { set: vec![more], ..Effect::default() };
+        self.add_jump(Origin::Overlap, start(), is(running, true), Some(own));
+        for own in [None, Some(Effect { clear: vec![more], ..Effect::default() })] {
+            self.add_jump(Origin::Overlap, snap(action, true, unknown), is(more, true), own);
+        }
+        for (flag, duration, copies) in
+            [(running, duration, 1.0.into()), (more, unknown, Interval::NON_NEGATIVE)]
+        {
+            let flows = action.flows.iter().map(|flow| flow.substitute(&lasting(duration)));
+            self.add_flows(None, is(flag, true), flows, copies);
+            self.add_invariants(head, is(flag, true), with(&action.invariant.parts, duration));
+        }
+        [running, more]
+    }
+
+    /// For each variable, whether its value can matter to `goal` or to any condition.
+    pub fn relevant(&self, goal: &Formula) -> Vec<bool> {
+        let (mut open, mut inputs) = (Vec::new(), vec![Vec::new(); self.values.len()]);
+        let effects = || self.jumps.iter().flat_map(|jump| &jump.effects);
+        (self.jumps.iter().map(|jump| &jump.guard))
+            .chain(effects().map(|effect| &effect.condition))
+            .chain(self.flows.iter().map(|flow| &flow.source.condition))
+            .chain(self.invariants.iter().map(|invariant| &invariant.condition))
+            .chain([goal])
+            .for_each(|formula| formula.each_var(&mut |var| open.push(var)));
+        let updates = effects().flat_map(|effect| &effect.updates).map(|u| (u.var, &u.value));
+        let rates =
+            self.flows.iter().flat_map(|flow| &flow.source.rates).map(|r| (r.var, &r.value));
+        for (var, value) in updates.chain(rates) {
+            value.each_var(&mut |input| inputs[var.index()].push(input));
+        }
+        let mut is_relevant = vec![false; self.values.len()];
+        while let Some(var) = open.pop() {
+            is_relevant[var.index()] = true;
+            open.append(&mut inputs[var.index()]);
+        }
+        is_relevant
+    }
+}
+
+fn lasting(duration: Var) -> impl Fn(Var) -> Option<Expr> {
+    move |var| (var == DURATION).then(|| duration.into())
+}
+
+fn with(parts: &[(Formula, Span)], duration: Var) -> Condition {
+    let known = |(part, span): &(Formula, Span)| (part.substitute(&lasting(duration)), *span);
+    Condition { parts: parts.iter().map(known).collect() }
+}
+
+/// One end of the action, with the bounds on its duration that are read there.
+fn snap(action: &DurativeAction, at_end: bool, duration: Var) -> Snap {
+    let Snap { condition, effects } = if at_end { &action.end } else { &action.start };
+    let bounds =
+        action.duration.iter().filter(|bound| bound.at_end == at_end).map(|bound| {
+            (Formula::compare(DURATION, bound.relation, bound.value.clone()), bound.span)
+        });
+    let parts: Vec<_> = condition.parts.iter().cloned().chain(bounds).collect();
+    let effects = effects.iter().map(|effect| effect.substitute(&lasting(duration))).collect();
+    Snap { condition: with(&parts, duration), effects }
+}

@@ -1,0 +1,109 @@
+//! Pairs of small problems on either side of one rule.
+
+use super::{Claim, load, prove};
+
+const WORK: u64 = 300_000;
+
+/// With `possible` for the `?` in the problem there is a plan, and with `impossible` there is none.
+#[track_caller]
+fn divides(domain: &str, problem: &str, [possible, impossible]: [&str; 2]) -> String {
+    let verdict = |text| prove(&load(domain, &problem.replace('?', text)), Claim::NoPlan, WORK);
+    assert_eq!(verdict(possible), None);
+    verdict(impossible).expect("a proof")
+}
+
+#[test]
+fn an_equality_may_miss_by_its_tolerance() {
+    let domain = "(:predicates (used)) (:functions (x))
+        (:action set :precondition (not (used)) :effect (and (used) (increase (x) 1)))";
+    divides(domain, "(:init (= (x) 0)) (:goal (= (x) ?))", ["1.00009", "1.001"]);
+}
+
+#[test]
+fn an_action_may_overlap_itself_unless_it_locks_itself_out() {
+    let domain = "(:predicates (free) (open) (shared)) (:functions (x))
+        (:durative-action pump :duration (= ?duration 2)
+          :condition (and (at start (or (free) (shared))) (at end (open)))
+          :effect (and (at start (not (free))) (at end (free)) (increase (x) (* #t 1))))";
+    let problem = "(:init (free) (open) ? (at 3 (not (open))) (= (x) 0)) (:goal (>= (x) 4))";
+    divides(domain, problem, ["(shared)", ""]);
+    let is_alone = |text| prove(&load(domain, &problem.replace('?', text)), Claim::NoOverlap, WORK);
+    assert_eq!(["(shared)", ""].map(|text| is_alone(text).is_some()), [false, true]);
+}
+
+#[test]
+fn processes_may_slide_along_a_boundary() {
+    let domain = "(:functions (charge) (bill))
+        (:process fill :precondition (< (charge) 10)
+          :effect (and (increase (charge) (* #t 3)) (increase (bill) (* #t 3))))
+        (:process drain :precondition (and) :effect (decrease (charge) (* #t 1)))";
+    let problem =
+        "(:init (= (charge) 10) (= (bill) 0)) (:goal (and (= (bill) 50) (>= (charge) ?)))";
+    divides(domain, problem, ["10", "10.1"]);
+}
+
+#[test]
+fn an_event_that_changes_nothing_does_not_stop_time() {
+    let domain = "(:predicates (rung)) (:functions (x))
+        (:process rise :precondition (and) :effect (increase (x) (* #t 1)))
+        (:event ring :precondition (>= (x) 5) :effect (rung))";
+    divides(domain, "(:init (= (x) 0)) (:goal (and (>= (x) 6) ?))", ["(rung)", "(not (rung))"]);
+}
+
+#[test]
+fn a_process_does_not_stall_where_an_event_is_due() {
+    let domain = "(:predicates (dead)) (:functions (health) (age))
+        (:process fade :precondition (> (health) 0) :effect (decrease (health) (* #t 1)))
+        (:process live :precondition (not (dead)) :effect (increase (age) (* #t 1)))
+        (:event die :precondition (and (not (dead)) (<= (health) 0)) :effect (dead))";
+    let problem = "(:init (= (health) 10) (= (age) 0)) (:goal (>= (age) ?))";
+    let reasons = divides(domain, problem, ["10", "10.1"]);
+    assert!(reasons.contains("(age) stays between 0 and 10"), "{reasons}");
+    assert!(reasons.contains("after the event (die)"), "{reasons}");
+}
+
+#[test]
+fn events_that_are_enabled_together_fire_in_order() {
+    let domain = "(:predicates (go) (first) (second))
+        (:action start :precondition (not (first)) :effect (go))
+        (:event a :precondition (go) :effect (and (not (go)) (first)))
+        (:event b :precondition (go) :effect (and (not (go)) (second)))";
+    divides(domain, "(:init) (:goal (?))", ["first", "second"]);
+}
+
+#[test]
+fn a_comparison_with_an_undefined_fluent_is_false_and_its_negation_true() {
+    let domain = "(:predicates (done) (late)) (:functions (x) (y))
+        (:process rise :precondition (not (> (x) (y))) :effect (increase (x) (* #t 1)))
+        (:action define :precondition (>= (x) 5) :effect (and (late) (assign (y) 0)))
+        (:action use :precondition (>= (y) 0) :effect (done))";
+    divides(domain, "(:init (= (x) 0)) (:goal (and (done) (<= (x) ?)))", ["5", "4"]);
+}
+
+#[test]
+fn a_constraint_holds_at_every_moment() {
+    let domain =
+        "(:functions (x)) (:process rise :precondition (and) :effect (increase (x) (* #t 2)))";
+    let problem =
+        "(:init (= (x) 0)) (:goal (>= (x) ?)) (:constraints (always (or (<= (x) 3) (>= (x) 4))))";
+    assert!(divides(domain, problem, ["3", "5"]).contains("the constraint"));
+}
+
+#[test]
+fn a_thrown_ball_rises_only_so_high() {
+    let domain = "(:functions (h) (v))
+        (:process fly :precondition (and) :effect (and (increase (h) (* #t (v))) (decrease (v) (* #t 10))))";
+    divides(domain, "(:init (= (h) 0) (= (v) 10)) (:goal (>= (h) ?))", ["5", "5.5"]);
+}
+
+#[test]
+fn a_counter_without_end_is_covered() {
+    let domain =
+        "(:functions (x) (y)) (:action both :effect (and (increase (x) 1) (increase (y) 1)))
+        (:action back :precondition (>= (y) 1) :effect (decrease (y) 1))";
+    divides(
+        domain,
+        "(:init (= (x) 0) (= (y) 0)) (:goal (and (>= (x) 1000000) (<= (y) ?)))",
+        ["0", "-1"],
+    );
+}

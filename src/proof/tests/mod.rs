@@ -1,0 +1,25 @@
+mod cases;
+mod random;
+
+use super::{Claim, Model, Prover, Verdict};
+use crate::budget::{Budget, Cancel};
+use crate::source::Sources;
+use crate::task::{Task, ground};
+
+fn load(domain: &str, problem: &str) -> Task {
+    let (mut sources, mut notes) = (Sources::default(), Vec::new());
+    let text = format!("(define (domain d) {domain}) (define (problem p) (:domain d) {problem})");
+    let file = sources.add("model", &text);
+    let model = crate::pddl::read(&sources, &[file], &mut notes);
+    let task = model.and_then(|model| ground(&model, &[], &Cancel::default(), &mut notes));
+    task.unwrap_or_else(|| panic!("{text}\n{notes:?}"))
+}
+
+/// The messages of the reasons, if the claim is proved with so much work.
+fn prove(task: &Task, claim: Claim, work: u64) -> Option<String> {
+    let model = Model::new(task);
+    match Prover::new(&model, claim).resume(&mut Budget::new(work, &Cancel::default()))? {
+        Verdict::Proved(reasons) => Some(reasons.into_iter().map(|r| r.message + "\n").collect()),
+        Verdict::Unknown => None,
+    }
+}
