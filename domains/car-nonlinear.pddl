@@ -10,11 +10,11 @@
   (:action accelerate
     :parameters (?l - level)
     :precondition (and (running) (<= (+ (a) (size ?l)) (limit)))
-    :effect (increase (a) (size ?l)))
+    :effect (and (increase (a) (size ?l))))
   (:action decelerate
     :parameters (?l - level)
     :precondition (and (running) (>= (- (a) (size ?l)) (- 0 (limit))))
-    :effect (decrease (a) (size ?l)))
+    :effect (and (decrease (a) (size ?l))))
   (:action stop
     :parameters ()
     :precondition (and (running) (= (v) 0))
@@ -28,4 +28,4 @@
   (:process wind-resistance
     :parameters ()
     :precondition (and (running) (> (v) 0))
-    :effect (decrease (v) (* #t (* 0.1 (* (v) (v)))))))
+    :effect (and (decrease (v) (* #t (* 0.1 (* (v) (v))))))))
