@@ -6,7 +6,8 @@ from pathlib import Path
 
 from unified_planning.exceptions import UPException
 from unified_planning.io import PDDLWriter
-from unified_planning.model import Problem, ProblemKind, Variable
+from unified_planning.model import DurativeAction, Fluent, Problem, ProblemKind, Timing, Variable
+from unified_planning.model.fluent import get_all_fluent_exp
 from unified_planning.model.problem_kind_versioning import LATEST_PROBLEM_KIND_VERSION
 from unified_planning.plans import ActionInstance, Plan, SequentialPlan, TimeTriggeredPlan
 
@@ -44,10 +45,19 @@ class Translation:
     def __init__(self, problem: Problem, folder: Path) -> None:
         self._problem = problem
         kind = problem.kind
-        self._is_timed = kind.has_continuous_time() or kind.has_processes() or kind.has_events()
+        self._is_hybrid = kind.has_processes() or kind.has_events()
+        self._is_timed = self._is_hybrid or kind.has_continuous_time()
+        if kind.has_undefined_initial_numeric():
+            _refuse_undefined_sums(problem)
+        written = problem.clone()
+        _add_bounds_as_invariants(written)
+        # unified-planning reads the goal after all timed effects, and PDDL+ when the plan ends.
+        self._horizon = None if self._is_hybrid else _last_effect_on_goal(written)
+        if self._horizon is not None:
+            _add_wait_until(written, self._horizon)
         self.files = [folder / "domain.pddl", folder / "problem.pddl"]
         try:
-            self._writer = PDDLWriter(_with_bounds_as_invariants(problem))
+            self._writer = PDDLWriter(written)
             self._writer.write_domain(self.files[0])
             self._writer.write_problem(self.files[1])
         except UPException as error:
@@ -62,7 +72,7 @@ class Translation:
         ]
         if not self._is_timed:
             return SequentialPlan([action for _, action, _ in steps], environment)
-        if end := END.search(text):
+        if self._is_hybrid and (end := END.search(text)):
             return WaitingPlan(steps, Fraction(end[1]), environment)
         return TimeTriggeredPlan(steps, environment)
 
@@ -70,19 +80,19 @@ class Translation:
         if self._is_timed and not isinstance(plan, TimeTriggeredPlan):
             raise Untranslatable("the problem has time, but the plan does not")
         text: str = self._writer.get_plan(plan)
-        return f"{text}{float(plan.end)}: @PlanEND\n" if isinstance(plan, WaitingPlan) else text
+        ends = [plan.end] if isinstance(plan, WaitingPlan) else []
+        if self._horizon is not None:
+            ends.append(self._horizon.delay)
+        return f"{text}{float(max(ends))}: @PlanEND\n" if ends else text
 
     def _instance(self, call: str) -> ActionInstance:
         action, *arguments = map(self._writer.get_item_named, call.split())
-        # The writer may hold a clone of the user's action.
+        # The writer holds a clone of the user's action.
         return ActionInstance(self._problem.action(action.name), tuple(arguments))
 
 
-def _with_bounds_as_invariants(problem: Problem) -> Problem:
+def _add_bounds_as_invariants(problem: Problem) -> None:
     """The PDDL writer drops the bounds of a type such as `RealType(0, 10)`."""
-    if not problem.kind.has_bounded_types():
-        return problem
-    bounded = problem.clone()
     environment = problem.environment
     make = environment.expression_manager
     for fluent in problem.fluents:
@@ -94,5 +104,45 @@ def _with_bounds_as_invariants(problem: Problem) -> Problem:
             if small is not None and large is not None:
                 # The negation also holds of a fluent that has no value.
                 holds = make.Not(make.LT(large, small))
-                bounded.add_state_invariant(make.Forall(holds, *variables) if variables else holds)
-    return bounded
+                problem.add_state_invariant(make.Forall(holds, *variables) if variables else holds)
+
+
+def _last_effect_on_goal(problem: Problem) -> Timing | None:
+    """The time of the last timed effect that could undo the goal or break an invariant."""
+    conditions = [*problem.goals, *problem.trajectory_constraints]
+    extractor = problem.environment.free_vars_extractor
+    read = {each.fluent() for condition in conditions for each in extractor.get(condition)}
+    times = [
+        time
+        for time, effects in problem.timed_effects.items()
+        if any(effect.fluent.fluent() in read for effect in effects)
+    ]
+    return max(times, key=lambda time: time.delay, default=None)
+
+
+def _add_wait_until(problem: Problem, time: Timing) -> None:
+    name = "waited"
+    while problem.has_name(name):
+        name += "_"
+    waited = Fluent(name, environment=problem.environment)
+    problem.add_fluent(waited, default_initial_value=False)
+    problem.add_timed_effect(time, waited, True)
+    problem.add_goal(waited)
+
+
+def _refuse_undefined_sums(problem: Problem) -> None:
+    """hnplan would start such a fluent at 0, where unified-planning forbids the effect."""
+    groups = list(problem.timed_effects.values())
+    for each in (*problem.actions, *problem.events, *problem.processes):
+        if isinstance(each, DurativeAction):
+            groups += [*each.effects.values(), *each.continuous_effects.values()]
+        else:
+            groups.append(each.effects)
+    summed = {e.fluent.fluent() for effects in groups for e in effects if not e.is_assignment()}
+    defined = problem.initial_values
+    for fluent in summed:
+        for ground in get_all_fluent_exp(problem, fluent):
+            if ground not in defined:
+                raise Untranslatable(
+                    f"{ground} is increased or decreased: give it an initial value"
+                )

@@ -21,6 +21,7 @@ from unified_planning.shortcuts import (
     Sometime,
     StartTiming,
 )
+from unified_planning.test.examples import get_example_problems
 
 from conftest import ROOT
 from hnplan import WaitingPlan
@@ -99,6 +100,22 @@ def test_a_problem_without_time_gets_a_sequential_plan_within_its_bounds():
     assert leap.status == Verdict.INVALID and "constraint" in leap.log_messages[-1].message
 
 
+@pytest.mark.parametrize("name", ["basic_tils", "basic_numeric_with_timed_effect"])
+def test_the_goal_is_read_after_the_timed_effects(name):
+    example = get_example_problems()[name]
+    problem, plan = example.problem, solve(example.problem).plan
+    assert type(plan) is TimeTriggeredPlan
+    assert PlanValidator(name="up_time_triggered_validator").validate(problem, plan)
+    assert all(validate(problem, each) for each in [plan, *example.valid_plans])
+    assert not any(validate(problem, each) for each in example.invalid_plans)
+
+
+def test_an_undefined_fluent_is_not_taken_for_zero():
+    result = solve(get_example_problems()["basic_undef_numeric"].problem)
+    assert result.status == Status.UNSUPPORTED_PROBLEM
+    assert "value(o2)" in result.log_messages[0].message
+
+
 def test_the_problems_epsilon_is_kept():
     problem = counter(bound=4)
     problem.epsilon = Fraction(1, 4)
@@ -106,6 +123,9 @@ def test_the_problems_epsilon_is_kept():
 
 
 def test_real_failures_have_their_status():
+    stuck = kettle()
+    stuck.clear_actions()
+    assert solve(stuck).status == Status.UNSOLVABLE_PROVEN
     assert solve(car(), max_steps=1).status == Status.UNSOLVABLE_INCOMPLETELY
     result = solve(car(), timeout=0)
     assert (result.status, result.plan) == (Status.TIMEOUT, None)
@@ -114,7 +134,6 @@ def test_real_failures_have_their_status():
 @pytest.mark.parametrize(
     ("ending", "status"),
     [
-        ("exit 11", Status.UNSOLVABLE_PROVEN),
         ("exit 22", Status.MEMOUT),
         ("exit 31", Status.UNSUPPORTED_PROBLEM),
         ("exit 32", Status.INTERNAL_ERROR),
