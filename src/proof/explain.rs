@@ -12,6 +12,8 @@ use crate::task::{Condition, DURATION};
 const MOST_LINKS: usize = 40;
 const MOST_WAYS: usize = 30;
 const MOST_CULPRITS: usize = 2;
+/// Each way is tested on every sample, so with many samples fewer ways are.
+const MOST_TESTS: usize = 200_000;
 
 /// What a proof saw.
 pub struct Evidence<'a> {
@@ -50,13 +52,14 @@ impl Explainer<'_> {
             return (Vec::new(), true);
         };
         let mut links: Vec<(&Jump, Hurdle)> = Vec::new();
+        let most_ways = (MOST_TESTS / self.evidence.samples.len().max(1)).clamp(2, MOST_WAYS);
         while links.len() < MOST_LINKS {
             let last = links.last().map_or(&goal, |link| &link.1);
             let (Formula::Flag(flag, value), true) = (&last.part, last.is_missing) else { break };
             let is_new = |hurdle: &Hurdle| {
                 hurdle.part != goal.part && links.iter().all(|link| link.1.part != hurdle.part)
             };
-            let ways = self.achievers(*flag, *value).take(MOST_WAYS).filter_map(|jump| {
+            let ways = self.achievers(*flag, *value).take(most_ways).filter_map(|jump| {
                 let is_event = matches!(jump.origin, Origin::Event(_));
                 Some((jump, self.hurdle(&jump.written, &jump.implied, is_event).filter(is_new)?))
             });

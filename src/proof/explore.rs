@@ -3,11 +3,14 @@
 //! Invariant: each state of each run lies in a node, or follows one that is still open or from
 //! which the goal is out of reach. So once no node is open, no run reaches the goal.
 
+use std::cell::OnceCell;
+
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
+use super::cell::{Cell, Grid};
 use super::explain::Evidence;
-use super::flow::{Cell, Dynamics, Grid};
+use super::flow::Dynamics;
 use super::hurdle::Sample;
 use super::jump;
 use super::model::{Model, Origin};
@@ -18,6 +21,8 @@ use crate::math::{Definition, Flags, Formula, Interval};
 
 /// About how many bytes the nodes may take.
 const MOST_BYTES: usize = 128 << 20;
+/// The most work on one node, which cannot be interrupted.
+const MOST_WORK: u64 = 100_000;
 
 pub struct Precision {
     /// If not, only the flags are followed.
@@ -79,7 +84,7 @@ pub struct Exploration<'a> {
     precision: Precision,
     tracked: Vec<bool>,
     /// For each event, whether it changes a number whenever it is enabled.
-    is_restless: Vec<bool>,
+    is_restless: Vec<OnceCell<bool>>,
     places: IndexMap<Place, Visits, FxBuildHasher>,
     nodes: Vec<Node>,
     /// The nodes from here on are open.
@@ -101,13 +106,12 @@ impl<'a> Exploration<'a> {
         for (is_tracked, value) in tracked.iter_mut().zip(&model.values) {
             *is_tracked &= precision.has_numbers && *value != Interval::UNKNOWN;
         }
-        let events = &model.jumps[..model.task.events.len()];
         Self {
             model,
             goal: goal.clone(),
             precision,
             tracked,
-            is_restless: events.iter().map(|e| jump::always_changes_a_number(model, e)).collect(),
+            is_restless: vec![OnceCell::new(); model.task.events.len()],
             places: IndexMap::default(),
             nodes: Vec::new(),
             next: 0,
@@ -171,12 +175,17 @@ impl<'a> Exploration<'a> {
         (first..model.jumps.len()).try_for_each(|index| self.take(index, &flags, &region))
     }
 
+    fn spend(&mut self, work: u64) -> Result<(), Halt> {
+        self.work += work;
+        if self.work > MOST_WORK { Err(Halt::TooLarge) } else { Ok(()) }
+    }
+
     fn take(&mut self, index: usize, flags: &Flags, region: &Region) -> Result<(), Halt> {
         let (model, jump) = (self.model, &self.model.jumps[index]);
         if !jump.guard.could_hold(flags) {
             return Ok(());
         }
-        self.work += region.cost();
+        self.spend(region.cost())?;
         let after = jump::successors(model, jump, (flags, region), &self.tracked);
         after.ok_or(Halt::TooLarge)?.into_iter().try_for_each(|(flags, region)| match jump.origin {
             Origin::Event(_) => self.insert(&flags, Phase::Fired(index), region, Some(index)),
@@ -187,8 +196,10 @@ impl<'a> Exploration<'a> {
     /// Whether the event has to fire where its guard holds: one that changes nothing is skipped.
     fn is_urgent(&self, event: usize, flags: &Flags) -> bool {
         let jump = &self.model.jumps[event];
+        let is_restless = || jump::always_changes_a_number(self.model, jump);
         jump.guard.could_hold(flags)
-            && (self.is_restless[event] || jump::changes_a_flag(jump, flags))
+            && (jump::changes_a_flag(jump, flags)
+                || *self.is_restless[event].get_or_init(is_restless))
     }
 
     /// Tries each event in turn, from the `first`, and lets time pass where none fires.
@@ -245,10 +256,10 @@ impl<'a> Exploration<'a> {
             if Some(&cell) == done {
                 continue;
             }
-            self.work += start.cost();
+            self.spend(start.cost())?;
             self.is_rough |= cell.is_sliced();
             if let Some(swept) = dynamics.sweep(&cell, start, grid, &mut |index| hit.push(index)) {
-                self.work += swept.cost() * if cell.is_sliced() { 4 } else { 2 };
+                self.work += swept.effort() * if cell.is_sliced() { 2 } else { 1 };
                 is_covered = is_covered || done.is_none() && region.is_within_any([&swept]);
                 self.insert(flags, Phase::Flowing(cell), swept, cause)?;
             }
@@ -277,6 +288,7 @@ impl<'a> Exploration<'a> {
             && let Some(mut wide) = visits.nodes.last().and_then(|&node| nodes[node].region.clone())
         {
             self.is_rough = true;
+            self.work += visits.nodes.len() as u64 * region.cost();
             let earlier = visits.nodes.iter().flat_map(|&node| &nodes[node].region);
             for other in earlier.chain([&region]) {
                 wide.widen(other, round, &self.precision.landmarks);

@@ -1,8 +1,8 @@
 //! Tries ever finer abstractions, until one keeps clear of the goal.
 
+use super::cell::Grid;
 use super::explain::{Evidence, explain};
 use super::explore::{Exploration, Halt, Precision};
-use super::flow::Grid;
 use super::hurdle::Sample;
 use super::model::Model;
 use super::region::Region;

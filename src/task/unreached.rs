@@ -15,7 +15,7 @@ struct Obstacle {
     /// Follows "needs".
     what: String,
     span: Option<Span>,
-    /// The fact and the value wanted of it, if some effect writes facts of its kind.
+    /// The fact and the value wanted of it, or a fluent and true, if some effect writes its kind.
     need: Option<(Key, bool)>,
 }
 
@@ -92,6 +92,13 @@ impl Tracer<'_> {
                 format!("{name}, which never holds")
             }
             Condition::Compare(_, sides, _) => {
+                let mut note = |fluent: &Atom| {
+                    let key = key(fluent, binding);
+                    if model.symbol(fluent).is_written && !self.varies(&key) {
+                        need.get_or_insert((key, true));
+                    }
+                };
+                sides.iter().for_each(|side| side.each_fluent(&mut note));
                 let values = self.readings(&sides[..], binding);
                 format!("a comparison that never holds{values}")
             }
@@ -99,6 +106,10 @@ impl Tracer<'_> {
         };
         found.push(Obstacle { what, span, need });
         Ok(())
+    }
+
+    fn varies(&self, key: &Key) -> bool {
+        self.atoms.get(key).is_some_and(|status| status.varies)
     }
 
     /// The fluents in the terms that never change, with their values.
@@ -109,7 +120,7 @@ impl Tracer<'_> {
             let status = self.atoms.get(&key);
             let value = status.map_or(symbol.default_value(), |status| status.initial);
             let value = if value.is_nan() { "has no value".into() } else { format!("is {value}") };
-            if !symbol.is_clock() && !status.is_some_and(|status| status.varies) {
+            if !symbol.is_clock() && !self.varies(&key) {
                 readings.push(format!("{} {value}", spell(model, &key)));
             }
         };
@@ -133,11 +144,11 @@ impl Tracer<'_> {
             for (effect, change) in (operator.effects.iter())
                 .flat_map(|effect| effect.changes.iter().map(move |change| (effect, change)))
             {
-                let Change::Set(atom, given) = change else { continue };
+                let (atom, given) = (change.target(), !matches!(change, Change::Set(_, false)));
                 let variables = operator.parameters.iter().chain(&effect.variables);
                 let (binding, mut tried) = (&mut self.universe.blank_binding(), 0);
                 let open = self.unify(atom, wanted, variables, binding);
-                let Some(open) = open.filter(|_| given == value) else { continue };
+                let Some(open) = open.filter(|_| given == *value) else { continue };
                 self.universe.every(&open, binding, |binding| {
                     let mut found = self.in_the_way(operator, effect, binding)?;
                     found.sort_by_key(|obstacle| obstacle.need.is_some());

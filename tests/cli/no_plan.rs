@@ -69,6 +69,17 @@ fn a_goal_is_followed_back_through_actions_that_never_apply() {
         .says("(forge) needs a comparison that never holds: (strength) is 3");
 }
 
+#[test]
+fn a_number_that_never_changes_is_followed_back_too() {
+    let scratch = Scratch::new();
+    let model = scratch.model(
+        "(:predicates (licensed)) (:functions (doses))
+         (:action take :precondition (licensed) :effect (increase (doses) 1))",
+        "(:init (= (doses) 0)) (:goal (>= (doses) 1))",
+    );
+    solve(&[&model, &model], &[]).exits(11).says("(doses) is 0").says("(take) needs (licensed)");
+}
+
 const TIGHT: [&str; 2] = [
     "(:predicates (first) (second) (shut))
      (:action one :precondition (and (not (first)) (not (shut))) :effect (first))

@@ -31,11 +31,13 @@ pub struct Region {
     rows: Vec<Row>,
     /// Whether the box is as small, and the rows as few, as [`Region::tighten`] makes them.
     is_tight: bool,
+    /// How many rows it had before it was last tightened.
+    loose_rows: usize,
 }
 
 impl Region {
     pub fn new(values: Vec<Interval>) -> Self {
-        Self { values, rows: Vec::new(), is_tight: true }
+        Self { values, rows: Vec::new(), is_tight: true, loose_rows: 0 }
     }
 
     pub fn values(&self) -> &[Interval] {
@@ -44,7 +46,15 @@ impl Region {
 
     /// About how many microseconds it takes to tighten.
     pub fn cost(&self) -> u64 {
-        let rows = self.rows.len();
+        self.cost_with(self.rows.len())
+    }
+
+    /// About how many it took when that was last done.
+    pub fn effort(&self) -> u64 {
+        self.cost_with(self.loose_rows)
+    }
+
+    fn cost_with(&self, rows: usize) -> u64 {
         (1 + self.values.len() / 32 + rows + rows * rows / 6) as u64
     }
 
@@ -94,6 +104,7 @@ impl Region {
             return Some(self);
         }
         self.keep_simplest(MOST_ROWS.0);
+        self.loose_rows = self.rows.len();
         let mut values = self.values.clone();
         let mut simplex = Simplex::new(&self.rows, &self.values)?;
         for var in simplex.vars.clone() {

@@ -107,3 +107,18 @@ fn a_counter_without_end_is_covered() {
         ["0", "-1"],
     );
 }
+
+#[test]
+fn a_bound_on_the_cost_is_refuted_only_beyond_the_best_plan() {
+    let domain = "(:predicates (done)) (:functions (x))
+        (:durative-action fill :duration (and (>= ?duration 2) (<= ?duration 5))
+          :condition (at start (not (done)))
+          :effect (and (at start (done)) (increase (x) (* #t 3))))";
+    for (metric, best) in
+        [("", 2.0), ("(:metric minimize (x))", 6.0), ("(:metric maximize (x))", -15.0)]
+    {
+        let task = load(domain, &format!("(:init (= (x) 0)) (:goal (done)) {metric}"));
+        let is_refuted = |gap: f64| prove(&task, Claim::NoneBelow(best + gap), WORK).is_some();
+        assert_eq!([-1e-3, 1e-6].map(is_refuted), [true, false], "{metric}");
+    }
+}
