@@ -21,17 +21,20 @@ impl<'a> Findings<'a> {
         Self { task, furthest: Mutex::default(), endless: Mutex::default() }
     }
 
-    pub fn collect(&self, search: &InformedSearch) {
+    /// Returns the search's estimate of what remains.
+    pub fn collect(&self, search: &InformedSearch) -> f64 {
         if let Some(label) = search.endless() {
             lock(&self.endless).get_or_insert(label);
         }
-        let Some(new) = search.furthest() else { return };
+        let Some(new) = search.furthest() else { return f64::INFINITY };
+        let remaining = new.remaining;
         let met = self.task.goal.parts.iter().filter(|(part, _)| new.state.meets(part)).count();
         let mut best = lock(&self.furthest);
         let merit = |met: usize, run: &Furthest| (met, -run.remaining);
         if best.as_ref().is_none_or(|(most, old)| merit(met, &new) > merit(*most, old)) {
             *best = Some((met, new));
         }
+        remaining
     }
 
     /// The error in the model, if its events never stop firing even before the first step.

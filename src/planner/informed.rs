@@ -19,6 +19,8 @@ const TIDYING: u64 = 2_000;
 const OPTIMISING: u64 = 300_000;
 /// The least work that searches with full separation get after a plan with less is known.
 const PATIENCE: u64 = 30_000;
+/// The least fall in the estimate of what remains that counts as a gain.
+const GAIN: f64 = 0.02;
 
 pub fn jobs<'a>(
     index: &'a Index<'a>,
@@ -29,14 +31,15 @@ pub fn jobs<'a>(
 ) -> Vec<Entry<'a>> {
     let epsilon = options.epsilon.unwrap_or(DEFAULT_EPSILON);
     let mut plans = vec![
-        (Strategy::JUMPS, epsilon, 1.0, 0),
-        (Strategy::CLIMB, epsilon, 0.7, 0),
-        (Strategy::STEER, epsilon, 0.6, 0),
+        (Strategy::JUMPS, epsilon, 0.8, 0),
+        (Strategy::CLIMB, epsilon, 1.0, 0),
+        (Strategy::STEER, epsilon, 0.4, 2_000),
         (Strategy::CLIMB_TIGHT, epsilon, 0.3, 10_000),
-        (Strategy::VARIED, epsilon, 0.5, 10_000),
+        (Strategy::VARIED, epsilon, 0.7, 10_000),
     ];
     if options.epsilon.is_none() {
-        plans.push((Strategy::JUMPS, 0.0, 0.4, 10_000));
+        plans.push((Strategy::JUMPS, 0.0, 0.3, 10_000));
+        plans.push((Strategy::CLIMB, 0.0, 0.15, 100_000));
     }
     if let Ok(t) = std::env::var("ST") {
         let mut w = t.split(',');
@@ -81,6 +84,8 @@ pub fn jobs<'a>(
             work: 0,
             settles_at: None,
             rejected: 0,
+            least_remaining: f64::INFINITY,
+            is_gaining: false,
         };
         Entry::new(job, share, delay)
     };
@@ -100,6 +105,8 @@ struct Informed<'a> {
     /// With a plan of reduced separation in hand: the work at which to stop waiting for a better.
     settles_at: Option<u64>,
     rejected: u64,
+    least_remaining: f64,
+    is_gaining: bool,
 }
 
 impl Informed<'_> {
@@ -197,9 +204,17 @@ impl Job for Informed<'_> {
         let turn = self.take_turn(budget);
         self.work += budget.spent();
         if let Some(search) = self.search.as_ref().filter(|_| turn != Turn::Settled) {
-            self.findings.collect(search);
+            let remaining = self.findings.collect(search);
+            self.is_gaining = remaining < self.least_remaining - GAIN && self.least_remaining.is_finite();
+            if remaining < self.least_remaining - GAIN {
+                self.least_remaining = remaining;
+            }
         }
         turn
+    }
+
+    fn is_gaining(&self) -> bool {
+        self.is_gaining
     }
 
     fn counts(&self) -> Vec<(String, u64)> {

@@ -12,6 +12,8 @@ use crate::budget::{Budget, Cancel, STACK_BYTES};
 /// The work in a job's first turn, and in its longest.
 const FIRST_TURN: u64 = 1_000;
 const LONGEST_TURN: u64 = 20_000;
+/// What the share of a job that is gaining is multiplied by.
+const MOMENTUM: f64 = 5.0;
 const TICK: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,6 +29,10 @@ pub enum Turn {
 pub trait Job: Send {
     fn name(&self) -> String;
     fn resume(&mut self, budget: &mut Budget) -> Turn;
+    /// Whether its last turn got it further than it ever was, which makes that turn count for less.
+    fn is_gaining(&self) -> bool {
+        false
+    }
     fn counts(&self) -> Vec<(String, u64)> {
         Vec::new()
     }
@@ -161,7 +167,8 @@ fn work<'a>(waiting: &Mutex<Vec<Entry<'a>>>, finished: &Mutex<Vec<Entry<'a>>>, s
         let turn = entry.job.resume(&mut budget);
         entry.time += began.elapsed();
         entry.work += budget.spent().max(1);
-        entry.position += budget.spent().max(1) as f64 / entry.share;
+        let share = entry.share * if entry.job.is_gaining() { MOMENTUM } else { 1.0 };
+        entry.position += budget.spent().max(1) as f64 / share;
         if turn == Turn::Settled {
             stop.cancel();
         }

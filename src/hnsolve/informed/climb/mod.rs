@@ -122,9 +122,10 @@ impl Climb {
         probe: &mut Probe,
         budget: &mut Budget,
     ) -> Step {
+        let policy = self.policy.for_trial(self.trials);
         self.trials += 1;
         let (tail, has_arrived) =
-            Playout::new(probe, self.policy, &mut script, &self.points[branch - 1])
+            Playout::new(probe, policy, &mut script, &self.points[branch - 1])
                 .run(first, budget);
         let Some(last) = tail.last() else { return Step::Continue };
         if has_arrived {

@@ -13,8 +13,6 @@ use crate::hnsolve::informed::world::{Moment, State};
 use crate::math::Formula;
 use crate::network::LabelId;
 
-/// How many points after the last cue may come no nearer before the playout ends.
-const PATIENCE: u32 = 14;
 /// How many choices are tried at one point.
 const TRIES: usize = 6;
 const MAX_POINTS: usize = 20_000;
@@ -25,6 +23,8 @@ pub struct Policy {
     step_weight: f64,
     /// Whether a timer is stopped as soon as that helps, or only when it must be.
     stops_early: bool,
+    /// How many points after the last cue may come no nearer before the playout ends.
+    patience: u32,
     /// Orders the choices at a wall.
     salt: u64,
     /// The typical loss that the climb puts up with.
@@ -32,10 +32,16 @@ pub struct Policy {
 }
 
 impl Policy {
+    /// The first playout of a round is the only one of its kind, and so may take longer.
+    pub fn for_trial(self, trial: u64) -> Self {
+        if trial == 0 { Self { patience: 200, ..self } } else { self }
+    }
+
     pub fn draw(round: u32, random: &mut fastrand::Rng) -> Self {
         Self {
             step_weight: [1.0, 3.0, 0.3, 1.0, 10.0][round as usize % 5],
             stops_early: round % 2 == 1,
+            patience: if round % 4 == 2 { 200 } else { 14 },
             salt: random.u64(..),
             temperature: if round < 2 { 0.0 } else { [0.0, 0.01, 0.1][random.usize(..3)] },
         }
@@ -116,7 +122,7 @@ impl<'p, 'a> Playout<'p, 'a> {
                 return (self.points, true);
             }
             let Some(estimate) =
-                estimate.filter(|_| self.idle < PATIENCE && self.points.len() < MAX_POINTS)
+                estimate.filter(|_| self.idle < self.policy.patience && self.points.len() < MAX_POINTS)
             else {
                 break;
             };

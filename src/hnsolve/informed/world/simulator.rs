@@ -12,6 +12,8 @@ pub const INSTANT: f64 = 1e-9;
 /// A stop comes before the other choices of its instant, so one that must follow needs a gap.
 const STOP_GAP: f64 = 1e-3;
 const MAX_ROUNDS: usize = 500;
+/// A label that fires about this often within ε is chattering, which no run should rest on.
+const CHATTER: usize = 32;
 /// A wait is given up if, over this many stretches, each takes less than this time on average,
 const ZENO: (usize, f64) = (100, 1e-6);
 /// or if at that pace it would take more stretches than this.
@@ -154,6 +156,12 @@ impl<'a> Simulator<'a> {
         }
         state.jumps += 1;
         state.recent.push((state.time(), label));
+        if state.recent.len().is_multiple_of(CHATTER) {
+            let is_echo = |&&(time, other): &&(f64, LabelId)| other == label && time < state.time();
+            if state.recent.iter().filter(is_echo).count() >= CHATTER / 2 {
+                return Err(Blocked);
+            }
+        }
         self.log.push((state.time(), label));
         Ok(true)
     }
