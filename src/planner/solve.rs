@@ -46,7 +46,8 @@ pub fn solve(
     let epsilon = if is_informed { options.epsilon.unwrap_or(0.0) } else { wanted };
     let unfolded = OnceLock::new();
     let unfold = || unfolded.get_or_init(|| spell_out(network, options, epsilon));
-    if !is_informed && let Err(why) = unfold() {
+    let needs_automata = !is_informed || options.encoding == super::Encoding::Composed;
+    if needs_automata && let Err(why) = unfold() {
         return Status::Refused(why.clone()).into();
     }
     let compiling = began.elapsed();

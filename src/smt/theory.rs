@@ -16,7 +16,7 @@ const PREFIX_SEARCH: u64 = 300;
 const FULL_SEARCH: u64 = 20_000;
 /// A path with more legs is swept before it is searched: sweeps are kept from one path to the next,
 /// while one step of the search is quadratic in the legs.
-const SHORT_PATH: usize = 2;
+const SHORT_PATH: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {

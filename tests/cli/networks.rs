@@ -126,4 +126,10 @@ fn a_composition_past_the_limit_is_refused() {
     let network = ["reach", &scratch.file("switches.drh", text)];
     solve(&network, &["--encoding=composed"]).exits(34).says("more than 50000 jumps");
     solve(&network, &[]).exits(0);
+
+    let model = scratch.model(
+        "(:predicates (on ?s)) (:action press :parameters (?s) :effect (on ?s))",
+        &format!("(:objects {}) (:init) (:goal (forall (?s) (on ?s)))", names.join(" ")),
+    );
+    solve(&[&model], &["--encoding=composed"]).exits(34).says("--encoding network");
 }

@@ -166,8 +166,8 @@ impl Search {
             return None;
         }
         let is_exhausted = self.solver.value(SEEKS_GOAL) == Some(false);
-        // Retries get a third of the work while there are other runs to try.
-        let is_due = |next: u64| 3 * (self.timing.retry_work + next / 2) <= self.work;
+        // Retries get half of the work while there are other runs to try.
+        let is_due = |next: u64| 2 * self.timing.retry_work + next <= self.work;
         if self.timing.next_retry().is_some_and(|next| is_exhausted || is_due(next)) {
             let finding = self.timing.retry(model, &self.legs, budget);
             return self.conclude(finding);

@@ -15,8 +15,10 @@ use crate::smt::sat::Literal;
 use crate::smt::{Effort, Path, Theory, Verdict};
 
 /// The work for a run's first retry, for each of its legs. Each later one gets `GROWTH` times more.
-const FIRST_RETRY: u64 = 400;
+const FIRST_RETRY: u64 = 1_000;
 const GROWTH: u64 = 4;
+/// Each leg without a witness puts a run back by one retry, up to this many.
+const MOST_UNTIMED: usize = 3;
 
 pub enum Finding {
     Sat(Trace),
@@ -30,6 +32,15 @@ struct Doubt {
     jumps: Vec<Vec<usize>>,
     start: Vec<f64>,
     allowance: u64,
+    /// How many legs the witness of its prefix falls short by.
+    untimed: usize,
+}
+
+impl Doubt {
+    /// The lowest is retried first. A run whose very prefix has no witness is rarely feasible.
+    fn rank(&self) -> u64 {
+        self.allowance.saturating_mul(GROWTH.pow(self.untimed.min(MOST_UNTIMED) as u32))
+    }
 }
 
 pub struct Timing {
@@ -39,7 +50,7 @@ pub struct Timing {
     /// Dwell times that meet the first legs of the prefix, and the values after each.
     witness: Vec<f64>,
     states: Vec<Vec<f64>>,
-    /// Those that have had the least work come first.
+    /// In order of rank.
     doubts: VecDeque<Doubt>,
     /// The work that went into retries.
     pub retry_work: u64,
@@ -132,12 +143,13 @@ impl Timing {
             return self.accept(model, legs, start, true, budget);
         }
         let jumps = legs.steps.iter().map(|step| step.jumps.clone()).collect();
-        self.put_off(Doubt { jumps, start, allowance: FIRST_RETRY * count as u64 });
+        let untimed = count - start.len();
+        self.put_off(Doubt { jumps, start, untimed, allowance: FIRST_RETRY * count as u64 });
         Finding::Undecided
     }
 
     fn put_off(&mut self, doubt: Doubt) {
-        let place = self.doubts.partition_point(|other| other.allowance <= doubt.allowance);
+        let place = self.doubts.partition_point(|other| other.rank() <= doubt.rank());
         self.doubts.insert(place, doubt);
     }
 

@@ -12,7 +12,7 @@ use crate::smt::{Leg, Path};
 
 const ACCURACY: Accuracy = Accuracy { tolerance: 1e-8, steps: 120, growth: 10.0 };
 /// The sweep over a whole prefix follows a flow less far. What never ends is lost either way.
-const FIRST_LOOK: Accuracy = Accuracy { steps: 20, ..ACCURACY };
+const FIRST_LOOK: Accuracy = Accuracy { steps: 12, ..ACCURACY };
 
 /// What is worked out once for a leg.
 pub struct Prepared {

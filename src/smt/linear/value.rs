@@ -115,11 +115,22 @@ pub fn flow(values: &mut [Value], rates: &[Rate], leg: Symbol) {
                 .fold(values[var.index()].clone(), |sum, change| sum.binary(Binary::Add, &change));
         }
     }
+    let is_still = |&var: &Var| {
+        let rates = terms(var).map(|term| Value::of(term, values));
+        let sum = rates.reduce(|sum, rate| sum.binary(Binary::Add, &rate));
+        sum.is_some_and(|sum| sum.as_constant() == Some(0.0))
+    };
+    let at_rest: Option<Vec<Value>> = (waiting.iter().all(is_still))
+        .then(|| waiting.iter().map(|var| values[var.index()].clone()).collect());
     // What feeds back on itself is continuous for as long as its rates are.
     waiting.iter().for_each(|var| values[var.index()] = Value::Continuous);
     while let Some(index) =
         waiting.iter().position(|&var| terms(var).any(|term| !Value::of(term, values).is_defined()))
     {
         values[waiting.swap_remove(index).index()] = Value::Unknown;
+    }
+    // Such rates are also Lipschitz, so an equilibrium is never left.
+    if let Some(start) = at_rest.filter(|start| start.len() == waiting.len()) {
+        waiting.iter().zip(start).for_each(|(var, value)| values[var.index()] = value);
     }
 }

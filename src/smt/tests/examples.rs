@@ -67,6 +67,16 @@ fn strict_inequalities_are_exact_and_the_conflict_is_short() {
 }
 
 #[test]
+fn an_equilibrium_is_never_left_unless_its_flow_is_not_unique() {
+    let leaving = |rate: Expr| [leg(&[(X, V.into()), (V, rate)], &[], &[is(X, Greater, 0.0)])];
+    let square = Expr::var(V) * Expr::var(V);
+    conflict(&[0.0, 0.0], &leaving(square.clone()), Effort::Prefix);
+    witness(&[0.0, 0.0], &leaving(Expr::constant(1.0) - square));
+    let root = leaving(Expr::unary(Unary::Sqrt, V.into()));
+    assert!(!matches!(decide(&[0.0, 0.0], &root, Effort::Prefix), Verdict::Unsat(_)));
+}
+
+#[test]
 fn rounding_is_forgiven() {
     for miss in [0.0, 9e-10] {
         let fixed = Leg { shortest: 0.2, longest: 0.2, ..drift(&[], &[is(X, Equal, 0.3 + miss)]) };
