@@ -24,12 +24,32 @@ pub fn pddl(bytes: &[u8]) -> bool {
     check(&sources, &diagnostics, is_accepted)
 }
 
-/// Reads a plan file. Says whether it was accepted.
+/// What plans are judged against.
+const TANKS: &str = "(define (domain tanks) (:predicates (on) (full ?t)) (:functions (x ?t) (y))
+    (:action stop :precondition (on) :effect (not (on)))
+    (:durative-action fill :parameters (?t) :duration (>= ?duration 1)
+      :condition (over all (< (x ?t) 9)) :effect (increase (x ?t) (* #t (/ 8 ?duration))))
+    (:process cool :precondition (and (on) (> (y) 1)) :effect (decrease (y) (* #t (y))))
+    (:event top :parameters (?t) :precondition (and (>= (x ?t) 5) (not (full ?t))) :effect (full ?t)))
+  (define (problem two) (:objects t1 t2) (:init (on) (= (x t1) 0) (= (x t2) 0) (= (y) 9) (at 20 (on)))
+    (:goal (full t1)))";
+
+/// Reads a plan file, and judges and certifies it. Says whether it could be read.
 pub fn plan(bytes: &[u8]) -> bool {
     let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
     let Ok(file) = sources.add_bytes("input", bytes) else { return false };
-    let is_accepted = plans::read(&sources, file, &mut diagnostics).is_some();
-    check(&sources, &diagnostics, is_accepted)
+    let written = plans::read(&sources, file, &mut diagnostics);
+    if let Some(written) = &written {
+        let (tanks, cancel) = (sources.add("tanks", TANKS), Cancel::default());
+        let task = pddl::read(&sources, &[tanks], &mut diagnostics)
+            .and_then(|model| task::ground(&model, &written.calls(), &cancel, &mut diagnostics))
+            .expect("the model is sound");
+        if let Ok(judged) = written.judge(&task, None, &mut diagnostics) {
+            let proof = plans::certify(&task, &judged.plan, judged.rules.epsilon, &cancel);
+            assert!(judged.result.is_ok() || proof.doubt.is_some(), "an invalid plan is certified");
+        }
+    }
+    check(&sources, &diagnostics, written.is_some())
 }
 
 /// Reads a file in dReach's format. Says whether it was accepted.
