@@ -1,4 +1,4 @@
-//! What the targets under `fuzz/` and the mutation tests run. Each panics if a promise is broken.
+//! What the targets under `.fuzz/` and the mutation tests run. Each panics if a promise is broken.
 
 use crate::budget::Cancel;
 use crate::report::diagnostics::{render, to_json};

@@ -41,34 +41,6 @@ pub fn jobs<'a>(
         plans.push((Strategy::JUMPS, 0.0, 0.3, 10_000));
         plans.push((Strategy::CLIMB, 0.0, 0.15, 100_000));
     }
-    if let Ok(t) = std::env::var("ST") {
-        let mut w = t.split(',');
-        let mut p = plans[w.next().unwrap().parse::<usize>().unwrap()];
-        for kv in w {
-            let (k, v) = kv.split_once('=').unwrap();
-            let v: f32 = v.parse().unwrap();
-            if k == "eps" {
-                p.1 = v as f64;
-                continue;
-            }
-            let crate::hnsolve::informed::Method::BestFirst(s) = &mut p.0.method else { panic!() };
-            match k {
-                "eager" => s.is_eager = v > 0.0,
-                "time" => s.time = v,
-                "fam" => s.familiarity = v,
-                "dist" => s.distance = v,
-                "ch" => s.choices = v,
-                "rep" => s.repeats = v,
-                "sam" => s.samples = v as u32,
-                "sh" => s.sample_handicap = v,
-                "ex" => s.exploration = v,
-                "rt" => s.retiming = v,
-                "rr" => s.retiming_rank = v,
-                _ => panic!(),
-            }
-        }
-        plans = vec![p];
-    } // TUNE
     let entry = |(number, (strategy, epsilon, share, delay))| {
         let seed = options.seed.wrapping_mul(1009).wrapping_add(number);
         let steps = options.min_steps..=options.max_steps.unwrap_or(usize::MAX);
@@ -205,7 +177,8 @@ impl Job for Informed<'_> {
         self.work += budget.spent();
         if let Some(search) = self.search.as_ref().filter(|_| turn != Turn::Settled) {
             let remaining = self.findings.collect(search);
-            self.is_gaining = remaining < self.least_remaining - GAIN && self.least_remaining.is_finite();
+            self.is_gaining =
+                remaining < self.least_remaining - GAIN && self.least_remaining.is_finite();
             if remaining < self.least_remaining - GAIN {
                 self.least_remaining = remaining;
             }

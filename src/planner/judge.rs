@@ -35,12 +35,6 @@ impl<'a> Judge<'a> {
         let rules = Rules { epsilon, tolerance: Tolerance::TIGHT };
         let check =
             |plan: Plan| validate(self.task, &plan, rules).map(|validated| (plan, validated));
-        if std::env::var("DBG").is_ok() {
-            let p = self.compiled.decode(run);
-            if let Err(f) = check(p.rounded(13)) {
-                eprintln!("rejected: {}", f.diagnostic(self.task).message);
-            }
-        } // TUNE
         let briefest = |plan: &Plan| -> Option<(Plan, Validated)> {
             check(plan.rounded(FEWEST_DIGITS)).ok().or_else(|| {
                 let exact = check(plan.rounded(MOST_DIGITS)).ok()?;

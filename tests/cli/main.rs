@@ -3,6 +3,7 @@
 mod bounds;
 mod certification;
 mod exit_codes;
+mod informed;
 mod language;
 mod networks;
 mod no_plan;

@@ -19,6 +19,5 @@ mod world;
 pub use polish::Polisher;
 pub use relaxation::Graph;
 pub use search::{Finding, Furthest, InformedSearch, InformedSettings};
-pub use strategy::Method; // TUNE
 pub use strategy::Strategy;
 pub use world::Index;

@@ -147,9 +147,6 @@ impl<'a> InformedSearch<'a> {
             }
             Method::Varied => {
                 let weights = Weights::draw(&mut probe.random);
-                if std::env::var("DBG").is_ok() {
-                    eprintln!("ROUND {} {weights:?}", self.rounds);
-                } // TUNE
                 let patience = SHORT_ROUND << (self.rounds + 1).trailing_zeros();
                 Box::new(BestFirst::new(probe, start, weights, patience, 0))
             }

@@ -299,27 +299,6 @@ impl BestFirst {
         if estimate.steps < self.best.0 {
             self.best = (estimate.steps, id);
             self.frontier.boost();
-            if std::env::var("DBG").is_ok() {
-                eprintln!(
-                    "n={} h={} d={} t={}\n  did {:?}\n  todo {:?}",
-                    probe.prefixes,
-                    estimate.steps,
-                    estimate.distance,
-                    self.tree.node(id).state.time(),
-                    self.tree
-                        .choices(None, id)
-                        .iter()
-                        .map(|c| format!("{:.2} {}", c.0, probe.label(c.1).name))
-                        .collect::<Vec<_>>()
-                        .join(" "),
-                    estimate
-                        .labels
-                        .iter()
-                        .map(|l| probe.label(*l).name.clone())
-                        .collect::<Vec<_>>()
-                        .join(" ")
-                );
-            } // TUNE
         }
         if weights.is_eager {
             return self.frontier.push(id, Move::Expand, rank, false, kind);

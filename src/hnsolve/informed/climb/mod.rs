@@ -125,8 +125,7 @@ impl Climb {
         let policy = self.policy.for_trial(self.trials);
         self.trials += 1;
         let (tail, has_arrived) =
-            Playout::new(probe, policy, &mut script, &self.points[branch - 1])
-                .run(first, budget);
+            Playout::new(probe, policy, &mut script, &self.points[branch - 1]).run(first, budget);
         let Some(last) = tail.last() else { return Step::Continue };
         if has_arrived {
             let all = [choices(&self.points[..branch]), choices(&tail)].concat();
@@ -143,16 +142,6 @@ impl Climb {
         if is_accepted {
             if last.least < self.record - 1e-4 {
                 (self.record, self.last_gain) = (last.least, self.trials);
-                if std::env::var("DBG").is_ok() {
-                    eprintln!(
-                        "trial {} v={} t={} cues={} pts={}",
-                        self.trials,
-                        last.least,
-                        last.state.time(),
-                        script.len(),
-                        branch + tail.len()
-                    );
-                } // TUNE
             }
             self.retimed = if loss.abs() < 1e-6 { self.retimed } else { 0 };
             self.points.truncate(branch);

@@ -121,8 +121,8 @@ impl<'p, 'a> Playout<'p, 'a> {
             if self.probe.may_end(&self.now.state) {
                 return (self.points, true);
             }
-            let Some(estimate) =
-                estimate.filter(|_| self.idle < self.policy.patience && self.points.len() < MAX_POINTS)
+            let Some(estimate) = estimate
+                .filter(|_| self.idle < self.policy.patience && self.points.len() < MAX_POINTS)
             else {
                 break;
             };
