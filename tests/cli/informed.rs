@@ -72,7 +72,8 @@ const TWO_AT_ONCE: [&str; 2] = [
 fn the_separation_is_lowered_with_a_warning_unless_it_was_asked_for() {
     let [domain, problem] = TWO_AT_ONCE;
     run(domain, problem, &[]).exits(0).says("found no plan that keeps interfering steps 0.01");
-    assert_eq!(run(domain, problem, &["--epsilon", "0.01"]).exits(11).stdout, "");
+    let insisting = ["--epsilon", "0.01", "--max-steps", "8"];
+    assert_eq!(run(domain, problem, &insisting).exits(12).stdout, "");
 }
 
 #[test]

@@ -336,10 +336,10 @@ impl Series {
         if self.degrees[slot] == ENDLESS {
             let allowed = TRUNCATION * series[0].abs().max(1.0);
             // Several terms, because in a series like that of sin(t^2) most are zero.
-            for k in ORDER - 3..=ORDER {
+            for (k, coefficient) in (ORDER - 3..).zip(&series[ORDER - 3..=ORDER]) {
                 let allowed = allowed * 8f64.powi((ORDER - k) as i32);
-                if series[k].abs() * span.powi(k as i32) > allowed {
-                    span = (allowed / series[k].abs()).powf(1.0 / k as f64);
+                if coefficient.abs() * span.powi(k as i32) > allowed {
+                    span = (allowed / coefficient.abs()).powf(1.0 / k as f64);
                 }
             }
         }

@@ -67,8 +67,8 @@ impl Simplex {
         let mut time = 0.0;
         for slot in 0..columns {
             simplex.directions[slot * columns..][slot..legs.max(slot + 1)].fill(1.0);
-            if slot < legs {
-                time += shortest[slot];
+            if let Some(dwell) = shortest.get(slot) {
+                time += dwell;
                 simplex.point[slot] = time;
                 simplex.slots[slot] = Slot { row: Some(slot), cost: (legs - slot) as f64 };
             }

@@ -67,13 +67,15 @@ fn strict_inequalities_are_exact_and_the_conflict_is_short() {
 }
 
 #[test]
-fn an_equilibrium_is_never_left_unless_its_flow_is_not_unique() {
+fn an_equilibrium_is_never_left() {
     let leaving = |rate: Expr| [leg(&[(X, V.into()), (V, rate)], &[], &[is(X, Greater, 0.0)])];
     let square = Expr::var(V) * Expr::var(V);
     conflict(&[0.0, 0.0], &leaving(square.clone()), Effort::Prefix);
     witness(&[0.0, 0.0], &leaving(Expr::constant(1.0) - square));
+    // This flow has other solutions too, but the one at rest is the one that plans are judged by.
     let root = leaving(Expr::unary(Unary::Sqrt, V.into()));
-    assert!(!matches!(decide(&[0.0, 0.0], &root, Effort::Prefix), Verdict::Unsat(_)));
+    conflict(&[0.0, 0.0], &root, Effort::Prefix);
+    witness(&[0.0, 0.01], &root);
 }
 
 #[test]

@@ -331,9 +331,8 @@ impl<'a> Simulator<'a> {
         for invariant in &self.active.invariants {
             let holds =
                 |tolerance| invariant.condition.holds(&state.flags, &state.values, tolerance);
-            if !holds(Tolerance::NONE)
-                && !(invariant.during.is_some_and(is_ending) && holds(TOUCHING))
-            {
+            let touches_at_end = || invariant.during.is_some_and(is_ending) && holds(TOUCHING);
+            if !holds(Tolerance::NONE) && !touches_at_end() {
                 return Err(Blocked);
             }
         }
