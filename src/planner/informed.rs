@@ -99,6 +99,9 @@ impl Informed<'_> {
         let mut versions = vec![run.clone()];
         let mut separated = None;
         if let Some(mut polisher) = Polisher::new(self.index, epsilon, run) {
+            let mut for_loops = budget.fresh(effort);
+            polisher.cut_loops(&mut for_loops);
+            budget.spend(for_loops.spent());
             polisher.tidy(&mut allowance);
             versions.push(polisher.run().clone());
             separated = SEPARATIONS

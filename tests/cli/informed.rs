@@ -59,6 +59,13 @@ fn a_long_plan_with_timers_has_no_needless_step_or_wait() {
     assert!((120.0..120.5).contains(&answer["makespan"].as_f64().unwrap()), "{answer}");
 }
 
+#[test]
+fn a_first_plan_does_not_go_round_in_loops() {
+    let files = ["domains/car-linear.pddl", "problems/car-linear/p10.pddl"];
+    let answer = plan(&[files[0], files[1], "--threads=1", "--format=json"]).exits(0).json();
+    assert!(steps(&answer).len() <= 8, "{answer}");
+}
+
 const TWO_AT_ONCE: [&str; 2] = [
     "(:predicates (armed) (fired) (late)) (:functions (t))
      (:action arm :effect (armed))

@@ -2,7 +2,7 @@
 
 use super::probe::Probe;
 use super::sketch::Sketch;
-use super::world::{Index, Simulator, State};
+use super::world::{Happening, Index, Simulator, State};
 use crate::budget::Budget;
 use crate::math::{Formula, Relation};
 use crate::network::LabelId;
@@ -41,7 +41,17 @@ pub struct Retiming<'r> {
 impl Retiming<'_> {
     /// The state after the target. The new prefix is left in the simulator's log.
     pub fn solve(&self, simulator: &mut Simulator, budget: &mut Budget) -> Option<State> {
-        let (index, mut state) = (simulator.index, self.start.clone());
+        let (recording, end) = self.record(simulator, budget)?;
+        self.solve_recorded(&recording, &end, simulator, budget)
+    }
+
+    /// All that happens in the prefix as it is, and the state in which it ends.
+    pub fn record(
+        &self,
+        simulator: &mut Simulator,
+        budget: &mut Budget,
+    ) -> Option<(Vec<Happening>, State)> {
+        let mut state = self.start.clone();
         simulator.recording = Some(Vec::new());
         let replayed = (simulator.replay(&mut state, self.choices))
             .and_then(|()| simulator.wait_until(&mut state, self.end))
@@ -50,24 +60,35 @@ impl Retiming<'_> {
         simulator.log.clear();
         replayed.ok()?;
         budget.spend(recording.len() as u64 * 2);
+        Some((recording, state))
+    }
 
+    /// As `solve`, for the happenings given, which need not fit together at their recorded times.
+    pub fn solve_recorded<'h>(
+        &self,
+        recording: impl IntoIterator<Item = &'h Happening>,
+        state: &State,
+        simulator: &mut Simulator,
+        budget: &mut Budget,
+    ) -> Option<State> {
+        let index = simulator.index;
         simulator.epsilon = self.epsilon;
-        let mut sketch = Sketch::new(index, self.epsilon, self.start, &recording);
+        let mut sketch = Sketch::new(index, self.epsilon, self.start, recording);
         let (mut last, mut overshoot) = (None, 0.0);
         match self.target {
-            Target::Goal => sketch.require(&state, &index.network.goal),
+            Target::Goal => sketch.require(state, &index.network.goal),
             Target::Label(label) if index.network.labels[label.index()].role.is_choice() => {
-                sketch.require_choice(&state, label);
+                sketch.require_choice(state, label);
                 last = Some(label);
             }
             Target::Label(label) => {
-                sketch.require(&state, &index.readiness(label).closure());
+                sketch.require(state, &index.readiness(label).closure());
                 overshoot = 1e-4;
             }
         }
         if let Some(most) = self.most_cost {
             sketch.require(
-                &state,
+                state,
                 &Formula::compare(index.network.cost.clone(), Relation::AtMost, most),
             );
         }

@@ -28,11 +28,11 @@ pub struct Sketch<'a> {
 }
 
 impl<'a> Sketch<'a> {
-    pub fn new(
+    pub fn new<'h: 'a>(
         index: &'a Index<'a>,
         epsilon: f64,
         start: &'a State,
-        recording: &'a [Happening],
+        recording: impl IntoIterator<Item = &'h Happening>,
     ) -> Self {
         let (path, dwells, jumps, open, separated, renamed) = Default::default();
         let mut sketch =

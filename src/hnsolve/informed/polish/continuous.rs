@@ -3,11 +3,10 @@
 use super::Polisher;
 use crate::budget::Budget;
 use crate::hnsolve::informed::retime::{Retiming, Target};
-
 use crate::network::Run;
 
 /// The work allowed for one attempt, per choice.
-const EFFORT: u64 = 400;
+pub(super) const EFFORT: u64 = 400;
 
 impl Polisher<'_> {
     /// Lowers the cost until no gain of `precision`, as a share of it, can be found.

@@ -3,6 +3,7 @@
 //! Each idea is only a guess until the whole run has been simulated again.
 
 mod continuous;
+mod loops;
 mod reorder;
 
 use super::world::{Index, Moment, Simulator, State};
