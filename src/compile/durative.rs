@@ -86,7 +86,8 @@ pub(super) fn add(encoder: &mut Encoder, index: usize) {
         }
         let (guard, effects) = jump(&action.start, &choice.shortest, guard, begin);
         let (name, tokens) = (format!("start {name}"), tokens.clone());
-        let label = Label { name, role: Role::Start(timer), family, guard, effects, tokens };
+        let (role, mentions) = (Role::Start(timer), action.start.mentions.clone());
+        let label = Label { name, role, family, guard, mentions, effects, tokens };
         encoder.add(label, Some(Operator::Durative(index)));
     }
 
@@ -106,6 +107,7 @@ pub(super) fn add(encoder: &mut Encoder, index: usize) {
         role: Role::Stop(timer),
         family: family + 1,
         guard,
+        mentions: action.end.mentions.clone(),
         effects,
         tokens,
     };

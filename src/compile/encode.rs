@@ -21,7 +21,7 @@ pub fn compile(task: &Task) -> Compiled {
         let (name, role) = (format!("(at {})", timed.time), Role::Scheduled(timed.time));
         let effects = vec![timed.effect.clone()];
         let (guard, tokens) = (Formula::TRUE, Vec::new());
-        encoder.add(Label { name, role, family: 0, guard, effects, tokens }, None);
+        encoder.add(Label { name, role, family: 0, guard, mentions: None, effects, tokens }, None);
     }
     for (index, action) in task.actions.iter().enumerate() {
         encoder.add_instant(action, Role::Choice, Some(Operator::Instant(index)));
@@ -116,8 +116,8 @@ impl<'a> Encoder<'a> {
     ) {
         let (name, tokens) = (self.task.title(head), self.tokens(head));
         let (guard, effects) = (snap.condition.formula(), snap.effects.clone());
-        let family = self.family(head);
-        self.add(Label { name, role, family, guard, effects, tokens }, operator);
+        let (family, mentions) = (self.family(head), snap.mentions.clone());
+        self.add(Label { name, role, family, guard, mentions, effects, tokens }, operator);
     }
 
     pub fn add_flows(

@@ -1,6 +1,7 @@
 //! What a jump reads and writes, and so which jumps may share an instant.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::{Definition, Effect, Flag, Formula, UpdateKind, Var};
 
@@ -20,9 +21,18 @@ enum Place {
 #[derive(Clone, Debug, Default)]
 pub struct Footprint(Vec<(Place, u8)>);
 
+/// What counts as read, though the guard may have been simplified to do without it.
+pub type Mentions = Option<Arc<Footprint>>;
+
 impl Footprint {
-    pub fn new(guard: &Formula, effects: &[Effect]) -> Self {
-        let mut footprint = Self::default();
+    pub fn reading(flags: &[Flag], vars: &[Var]) -> Self {
+        let places = flags.iter().copied().map(Place::Flag);
+        let places = places.chain(vars.iter().copied().map(Place::Var));
+        Self(places.map(|place| (place, READ)).collect()).merged()
+    }
+
+    pub fn new(guard: &Formula, mentions: &Mentions, effects: &[Effect]) -> Self {
+        let mut footprint = mentions.as_deref().cloned().unwrap_or_default();
         footprint.read(guard);
         for effect in effects {
             footprint.read(&effect.condition);

@@ -3,7 +3,7 @@
 //! A flag is an automaton of two modes, a source is one with modes off and on, an urgent label is
 //! one with a waiting mode, and a timer has modes off and running. All synchronise with the lock.
 
-use crate::math::{Definition, Effect, Expr, Flag, Footprint, Formula, Source, Var};
+use crate::math::{Definition, Effect, Expr, Flag, Footprint, Formula, Mentions, Source, Var};
 
 /// The first variable of every network: the time since the run began. Its rate of 1 is implicit.
 pub const TIME: Var = Var(0);
@@ -48,6 +48,7 @@ pub struct Label {
     /// Labels of one family do the same to different things.
     pub family: u32,
     pub guard: Formula,
+    pub mentions: Mentions,
     pub effects: Vec<Effect>,
     /// The interchangeable tokens that the label mentions.
     pub tokens: Vec<Token>,
@@ -55,7 +56,7 @@ pub struct Label {
 
 impl Footprint {
     pub fn of(label: &Label) -> Self {
-        Self::new(&label.guard, &label.effects)
+        Self::new(&label.guard, &label.mentions, &label.effects)
     }
 }
 

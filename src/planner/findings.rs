@@ -6,7 +6,7 @@ use super::schedule::lock;
 use crate::hnsolve::informed::{Furthest, InformedSearch};
 use crate::network::LabelId;
 use crate::plans::{Failure, Plan, Rules, validate};
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, count};
 use crate::task::Task;
 
 pub struct Findings<'a> {
@@ -64,8 +64,9 @@ impl<'a> Findings<'a> {
         let unmet = self.task.goal.parts.iter().find(|(part, _)| !state.meets(part))?;
         let failure = Failure::unmet_goal(unmet, &state.flags, &state.values).diagnostic(self.task);
         let message = format!(
-            "the furthest run made {choices} choices and met {met} of the goal's {} conditions",
-            self.task.goal.parts.len()
+            "the furthest run made {} and met {met} of the goal's {}",
+            count(choices, "choice"),
+            count(self.task.goal.parts.len(), "condition")
         );
         let warning = Diagnostic::warning("furthest-run", message);
         Some(warning.at(unmet.1).help(failure.message))

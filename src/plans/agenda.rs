@@ -80,7 +80,8 @@ impl Happening {
     fn footprint(self, task: &Task) -> Footprint {
         let condition = self.snap(task).map(|snap| snap.condition.formula());
         let guard = Formula::all(self.bounds(task).map(|bound| bound.0).chain(condition));
-        Footprint::new(&guard, self.effects(task)).through(&task.derived)
+        let mentions = self.snap(task).map_or(&None, |snap| &snap.mentions);
+        Footprint::new(&guard, mentions, self.effects(task)).through(&task.derived)
     }
 }
 

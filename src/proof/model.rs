@@ -113,7 +113,7 @@ impl<'a> Model<'a> {
     }
 
     fn add_jump(&mut self, origin: Origin<'a>, snap: Snap, implied: Formula, own: Option<Effect>) {
-        let Snap { condition: written, mut effects } = snap;
+        let Snap { condition: written, mut effects, .. } = snap;
         effects.extend(own);
         let guard = Formula::all([implied.clone(), written.formula()]);
         self.jumps.push(Jump { origin, written, implied, guard, effects });
@@ -232,12 +232,12 @@ fn with(parts: &[(Formula, Span)], duration: Var) -> Condition {
 
 /// One end of the action, with the bounds on its duration that are read there.
 fn snap(action: &DurativeAction, at_end: bool, duration: Var) -> Snap {
-    let Snap { condition, effects } = if at_end { &action.end } else { &action.start };
+    let Snap { condition, effects, .. } = if at_end { &action.end } else { &action.start };
     let bounds =
         action.duration.iter().filter(|bound| bound.at_end == at_end).map(|bound| {
             (Formula::compare(DURATION, bound.relation, bound.value.clone()), bound.span)
         });
     let parts: Vec<_> = condition.parts.iter().cloned().chain(bounds).collect();
     let effects = effects.iter().map(|effect| effect.substitute(&lasting(duration))).collect();
-    Snap { condition: with(&parts, duration), effects }
+    Snap { condition: with(&parts, duration), mentions: None, effects }
 }

@@ -41,3 +41,8 @@ impl Diagnostic {
         Self { help: Some(help.into()), ..self }
     }
 }
+
+/// As in "1 step" and "2 steps".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

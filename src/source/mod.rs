@@ -4,5 +4,5 @@ mod diagnostic;
 mod encoding;
 mod files;
 
-pub use diagnostic::{Diagnostic, Severity};
+pub use diagnostic::{Diagnostic, Severity, count};
 pub use files::{FileId, Position, Sources, Span};

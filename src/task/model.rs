@@ -1,6 +1,6 @@
 //! What the grounder produces.
 
-use crate::math::{Definition, Effect, Expr, Flag, Formula, Relation, Source, Var};
+use crate::math::{Definition, Effect, Expr, Flag, Formula, Mentions, Relation, Source, Var};
 use crate::source::{Diagnostic, Span};
 
 /// The time since the plan began. It is the first fluent of every task, and no effect writes it.
@@ -86,6 +86,7 @@ pub struct Instant {
 #[derive(Clone, Debug, Default)]
 pub struct Snap {
     pub condition: Condition,
+    pub mentions: Mentions,
     pub effects: Vec<Effect>,
 }
 

@@ -79,6 +79,17 @@ fn steps_that_interfere_have_to_be_apart() {
     with("5: (use)", &["--epsilon", "0"]).exits(0);
 }
 
+#[test]
+fn a_condition_reads_all_that_it_mentions() {
+    let domain = "(:predicates (wanted ?x) (ready ?x) (done))
+        (:action prepare :parameters (?x) :effect (ready ?x))
+        (:action finish :precondition (forall (?x) (imply (wanted ?x) (ready ?x))) :effect (done))";
+    let problem = "(:objects a) (:goal (and (ready a) (done)))";
+    validate(domain, problem, "0: (prepare a)\n0: (finish)").exits(1).says("interfere");
+    let found = plan(&[&Scratch::new().model(domain, problem), "--format=json"]).exits(0).json();
+    assert_eq!(found["makespan"], 0.01);
+}
+
 /// `x` starts at `x0` with speed `v0`, and accelerates at 2 while the action runs.
 fn sweep(invariant: &str, x0: f64, v0: f64, duration: f64) -> Run {
     let domain = format!(

@@ -2,14 +2,14 @@
 
 use smallvec::SmallVec;
 
-use super::{Place, Read, Reader, count};
+use super::{Place, Read, Reader};
 use crate::pddl::formula::{Argument, Atom, Variable};
 use crate::pddl::model::{OperatorKind, SymbolKind};
 use crate::pddl::notes::unsupported;
 use crate::pddl::syntax::{Form, Kind};
 use crate::pddl::vocabulary::{duplicate, is_infix, name, undeclared};
 use crate::pddl::{MAX_VARIABLES, keywords};
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, count};
 
 impl Reader<'_, '_> {
     /// Brings the variables declared by `items` into scope.

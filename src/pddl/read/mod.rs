@@ -16,7 +16,7 @@ use super::notes::Notes;
 use super::syntax::{Form, Tree};
 use super::vocabulary::{Vocabulary, duplicate};
 use super::{keywords, strata, usage};
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, count};
 
 type Read<T> = Result<T, Diagnostic>;
 
@@ -156,10 +156,6 @@ impl Reader<'_, '_> {
                 .help(format!("write `({head} {pattern})`"))
         })
     }
-}
-
-fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 fn warn_of_namesakes(model: &Model, notes: &mut Notes) {

@@ -74,7 +74,7 @@ impl Effects {
             let effects = vec![Effect { clear: vec![memory], ..Effect::default() }];
             let head =
                 Head { name: format!("{}-condition-fails", head.name).into(), ..head.clone() };
-            Instant { head, snap: Snap { condition, effects } }
+            Instant { head, snap: Snap { condition, mentions: None, effects } }
         })
     }
 

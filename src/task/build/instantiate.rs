@@ -39,6 +39,7 @@ pub struct Instantiator<'a> {
     pub meanings: Vec<Meaning>,
     /// By symbol: the first fluent that starts at 0 though others of its symbol have values.
     pub warnings: RefCell<BTreeMap<u32, Diagnostic>>,
+    pub mentioned: RefCell<super::mentions::Shared>,
 }
 
 impl<'a> Instantiator<'a> {
@@ -68,7 +69,8 @@ impl<'a> Instantiator<'a> {
             }
         });
         let meanings = meanings.collect();
-        (Self { universe, atoms, meanings, warnings: RefCell::default() }, facts, fluents)
+        let (warnings, mentioned) = Default::default();
+        (Self { universe, atoms, meanings, warnings, mentioned }, facts, fluents)
     }
 
     fn find(&self, atom: &Atom, binding: &[u32]) -> Option<usize> {

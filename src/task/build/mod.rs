@@ -3,6 +3,7 @@
 mod derived;
 mod effects;
 mod instantiate;
+mod mentions;
 
 use self::effects::Effects;
 use self::instantiate::{Instantiator, Reading};
@@ -101,13 +102,17 @@ fn add(
     let arguments = binding[..operator.parameters.len()].iter().copied().map(Object).collect();
     let head = Head { name: operator.name.clone(), arguments, span: operator.span };
     let mut effects = Effects::new(instantiator, (operator, &head), binding, task, monitors)?;
-    let (flows, start) =
-        (effects.take_flows(), Snap { condition, effects: effects.take(Moment::Start) });
+    let flows = effects.take_flows();
+    let mut snap = |condition, moment| {
+        let parts = if reading == Reading::Action { operator.condition(moment) } else { &[] };
+        let mentions = instantiator.mentions(parts, binding)?;
+        Ok(Snap { condition, mentions, effects: effects.take(moment) })
+    };
+    let (start, end) = (snap(condition, Moment::Start)?, snap(at_end, Moment::End)?);
     match operator.kind {
         OperatorKind::Action => task.actions.push(Instant { head, snap: start }),
         OperatorKind::Durative => {
             let duration = duration_bounds(instantiator, operator, binding)?;
-            let end = Snap { condition: at_end, effects: effects.take(Moment::End) };
             task.durative_actions.push(DurativeAction {
                 head,
                 duration,

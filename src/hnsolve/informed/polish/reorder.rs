@@ -36,7 +36,8 @@ impl Polisher<'_> {
                         .map(|&number| network.invariants[number as usize].condition.clone()),
                 );
             }
-            Footprint::new(&Formula::All(reads), &details.effects).through(&network.derived)
+            Footprint::new(&Formula::All(reads), &details.mentions, &details.effects)
+                .through(&network.derived)
         };
         let footprints: Vec<_> = log.iter().map(|&(_, label)| footprint(label)).collect();
         budget.spend((log.len() * (20 + log.len().min(REACH)) / 30) as u64);

@@ -183,8 +183,7 @@ impl<'a> Index<'a> {
     pub fn interfere(&self, a: LabelId, b: LabelId) -> bool {
         let footprint = |label: LabelId| {
             let details = &self.network.labels[label.index()];
-            let derive =
-                || Footprint::new(&details.guard, &details.effects).through(&self.network.derived);
+            let derive = || Footprint::of(details).through(&self.network.derived);
             self.footprints[label.index()].get_or_init(derive)
         };
         self.lock == Lock::TwoStep || footprint(a).interferes(footprint(b))
