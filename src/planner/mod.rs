@@ -1,6 +1,7 @@
 //! Tries step bounds in parallel, within limits, until there is an outcome.
 
 mod findings;
+mod finish;
 mod informed;
 mod judge;
 mod ladder;

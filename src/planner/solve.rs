@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use super::findings::Findings;
+use super::finish::Finisher;
 use super::judge::Judge;
 use super::ladder::Ladder;
 use super::proving::Proving;
@@ -54,9 +55,14 @@ pub fn solve(
 
     let ladder = Ladder::new(options);
     let automata = || unfold().clone().ok();
-    let take = |automata: &Automata, trace: Trace, _: &mut Budget| {
-        let guide = if is_informed { Guide::Learn } else { options.guide };
-        let solution = judge.examine(&automata.run(&trace), guide, wanted);
+    let finisher = |guide| Finisher { index: &index, judge: &judge, options, guide };
+    let take = |automata: &Automata, trace: Trace, budget: &mut Budget| {
+        let run = automata.run(&trace);
+        let solution = if is_informed {
+            finisher(Guide::Learn).finish(&run, wanted, 0, budget)
+        } else {
+            judge.examine(&run, options.guide, wanted)
+        };
         solution.map(|solution| judge.submit(solution)).is_some() && !options.optimize
     };
     let proving = Proving::new(task, options);
@@ -64,7 +70,7 @@ pub fn solve(
     if !is_informed {
         jobs.extend((0..options.threads.max(1)).map(|_| ladder.worker(&automata, &take, 1.0, 0)));
     } else {
-        jobs = informed::jobs(&index, &graph, &judge, &findings, options);
+        jobs = informed::jobs(finisher(Guide::Informed), &graph, &findings);
         if options.max_steps.is_some() {
             jobs.push(ladder.worker(&automata, &take, 2.0, 0));
         } else if network.labels.len() <= MOST_LABELS_TO_REFUTE {

@@ -102,6 +102,18 @@ fn optimizing_finds_the_fastest_trip() {
 }
 
 #[test]
+fn optimizing_keeps_a_step_clear_of_the_event_that_enables_it() {
+    let answer = answer(
+        "(:predicates (day) (lit) (sent))
+         (:event dawn :precondition (and (day) (not (lit))) :effect (lit))
+         (:action send :precondition (lit) :effect (sent))",
+        "(:init (at 50 (day))) (:goal (sent))",
+        &["--optimize"],
+    );
+    assert_eq!(steps(&answer), [(50.01, "send")]);
+}
+
+#[test]
 fn optimizing_maximizes_too() {
     let answer = answer(
         "(:predicates (taken ?o)) (:functions (room) (worth))

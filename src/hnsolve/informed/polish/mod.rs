@@ -2,6 +2,7 @@
 //!
 //! Each idea is only a guess until the whole run has been simulated again.
 
+mod clearance;
 mod continuous;
 mod loops;
 mod reorder;

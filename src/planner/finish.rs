@@ -1,0 +1,82 @@
+//! What becomes of a run that was found: it is polished, spread out and judged.
+
+use super::judge::Judge;
+use super::{DEFAULT_EPSILON, Options, Solution};
+use crate::budget::Budget;
+use crate::hnsolve::Guide;
+use crate::hnsolve::informed::{Index, Polisher};
+use crate::network::Run;
+
+/// The separations to try, in order, on a run that was found with none.
+const SEPARATIONS: [f64; 3] = [DEFAULT_EPSILON, 0.002, 0.001];
+/// The work for tidying a first plan, besides a share of what finding it took.
+const TIDYING: u64 = 2_000;
+/// The work for improving each plan under `--optimize`.
+const OPTIMISING: u64 = 300_000;
+
+#[derive(Clone, Copy)]
+pub struct Finisher<'a> {
+    pub index: &'a Index<'a>,
+    pub judge: &'a Judge<'a>,
+    pub options: &'a Options,
+    /// What finds the runs.
+    pub guide: Guide,
+}
+
+impl Finisher<'_> {
+    pub fn wanted_epsilon(&self) -> f64 {
+        self.options.epsilon.unwrap_or(DEFAULT_EPSILON)
+    }
+
+    fn examine(&self, run: &Run, epsilon: f64) -> Option<Solution> {
+        let fits = (self.options.min_steps..=self.options.max_steps.unwrap_or(usize::MAX))
+            .contains(&run.steps)
+            && self.options.max_dwell.is_none_or(|most| run.longest_gap() <= most);
+        fits.then(|| self.judge.examine(run, self.guide, epsilon))?
+    }
+
+    /// The best valid plan that polishing makes of a run that took `work` to find.
+    pub fn finish(
+        &self,
+        run: &Run,
+        epsilon: f64,
+        work: u64,
+        budget: &mut Budget,
+    ) -> Option<Solution> {
+        let effort = if self.options.optimize { OPTIMISING } else { TIDYING + work / 4 };
+        let mut allowance = budget.fresh(effort);
+        let mut versions = vec![run.clone()];
+        let mut separated = None;
+        if let Some(mut polisher) = Polisher::new(self.index, epsilon, run) {
+            let mut for_loops = budget.fresh(effort);
+            polisher.cut_loops(&mut for_loops);
+            budget.spend(for_loops.spent());
+            polisher.tidy(&mut allowance);
+            versions.push(polisher.run().clone());
+            separated = SEPARATIONS
+                .into_iter()
+                .filter(|_| epsilon < self.wanted_epsilon())
+                .find_map(|wider| {
+                    let run = polisher.separated(wider, &mut budget.fresh(OPTIMISING / 10))?;
+                    self.examine(&run, wider).map(|_| (run, wider))
+                });
+            if separated.is_none() {
+                for precision in if self.options.optimize { &[1e-2, 1e-5][..] } else { &[0.1] } {
+                    polisher.minimise(*precision, &mut allowance);
+                    polisher.tidy(&mut allowance);
+                    versions.push(polisher.run().clone());
+                }
+                versions.extend(polisher.clear_of_events(&mut allowance));
+            }
+        }
+        budget.spend(allowance.spent());
+        versions.dedup();
+        match separated {
+            Some((run, wider)) if wider == self.wanted_epsilon() => {
+                self.finish(&run, wider, work, budget)
+            }
+            Some((run, wider)) => self.examine(&run, wider),
+            None => versions.iter().rev().find_map(|run| self.examine(run, epsilon)),
+        }
+    }
+}
