@@ -24,13 +24,8 @@ pub struct Finisher<'a> {
 }
 
 impl Finisher<'_> {
-    pub fn wanted_epsilon(&self) -> f64 {
-        self.options.epsilon.unwrap_or(DEFAULT_EPSILON)
-    }
-
     fn examine(&self, run: &Run, epsilon: f64) -> Option<Solution> {
-        let fits = (self.options.min_steps..=self.options.max_steps.unwrap_or(usize::MAX))
-            .contains(&run.steps)
+        let fits = self.options.steps().contains(&run.steps)
             && self.options.max_dwell.is_none_or(|most| run.longest_gap() <= most);
         fits.then(|| self.judge.examine(run, self.guide, epsilon))?
     }
@@ -55,7 +50,7 @@ impl Finisher<'_> {
             versions.push(polisher.run().clone());
             separated = SEPARATIONS
                 .into_iter()
-                .filter(|_| epsilon < self.wanted_epsilon())
+                .filter(|_| epsilon < self.options.wanted_epsilon())
                 .find_map(|wider| {
                     let run = polisher.separated(wider, &mut budget.fresh(OPTIMISING / 10))?;
                     self.examine(&run, wider).map(|_| (run, wider))
@@ -72,7 +67,7 @@ impl Finisher<'_> {
         budget.spend(allowance.spent());
         versions.dedup();
         match separated {
-            Some((run, wider)) if wider == self.wanted_epsilon() => {
+            Some((run, wider)) if wider == self.options.wanted_epsilon() => {
                 self.finish(&run, wider, work, budget)
             }
             Some((run, wider)) => self.examine(&run, wider),

@@ -16,7 +16,8 @@ pub fn jobs<'a>(
     graph: &'a Graph,
     findings: &'a Findings<'a>,
 ) -> Vec<Entry<'a>> {
-    let (options, epsilon) = (finisher.options, finisher.wanted_epsilon());
+    let options = finisher.options;
+    let epsilon = options.wanted_epsilon();
     let mut plans = vec![
         (Strategy::JUMPS, epsilon, 0.8, 0),
         (Strategy::CLIMB, epsilon, 1.0, 0),
@@ -30,8 +31,7 @@ pub fn jobs<'a>(
     }
     let entry = |(number, (strategy, epsilon, share, delay))| {
         let seed = options.seed.wrapping_mul(1009).wrapping_add(number);
-        let steps = options.min_steps..=options.max_steps.unwrap_or(usize::MAX);
-        let settings = InformedSettings { strategy, epsilon, steps, seed };
+        let settings = InformedSettings { strategy, epsilon, steps: options.steps(), seed };
         let job = Informed {
             finisher,
             graph,
@@ -92,7 +92,7 @@ impl Informed<'_> {
                 budget.spend(10 * run.steps as u64);
                 continue;
             };
-            let is_reduced = solution.epsilon < self.finisher.wanted_epsilon();
+            let is_reduced = solution.epsilon < options.wanted_epsilon();
             judge.submit(solution);
             if options.optimize {
                 continue;
@@ -108,7 +108,7 @@ impl Informed<'_> {
 
 impl Job for Informed<'_> {
     fn name(&self) -> String {
-        let crowded = if self.settings.epsilon < self.finisher.wanted_epsilon() {
+        let crowded = if self.settings.epsilon < self.finisher.options.wanted_epsilon() {
             ", no separation"
         } else {
             ""
@@ -121,9 +121,9 @@ impl Job for Informed<'_> {
         self.work += budget.spent();
         if let Some(search) = self.search.as_ref().filter(|_| turn != Turn::Settled) {
             let remaining = self.findings.collect(search);
-            self.is_gaining =
-                remaining < self.least_remaining - GAIN && self.least_remaining.is_finite();
-            if remaining < self.least_remaining - GAIN {
+            let is_nearer = remaining < self.least_remaining - GAIN;
+            self.is_gaining = is_nearer && self.least_remaining.is_finite();
+            if is_nearer {
                 self.least_remaining = remaining;
             }
         }

@@ -1,5 +1,6 @@
 //! What the user may choose.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::hnsolve::Guide;
@@ -40,6 +41,17 @@ pub struct Options {
     pub guide: Guide,
     pub encoding: Encoding,
     pub optimize: bool,
+}
+
+impl Options {
+    /// The separation that a plan should keep, though it may be lowered if none was asked for.
+    pub fn wanted_epsilon(&self) -> f64 {
+        self.epsilon.unwrap_or(DEFAULT_EPSILON)
+    }
+
+    pub fn steps(&self) -> RangeInclusive<usize> {
+        self.min_steps..=self.max_steps.unwrap_or(usize::MAX)
+    }
 }
 
 impl Default for Options {

@@ -2,9 +2,9 @@
 
 use std::sync::{Mutex, OnceLock};
 
+use super::Options;
 use super::judge::Judge;
 use super::schedule::{Entry, Job, Turn, lock};
-use super::{DEFAULT_EPSILON, Options};
 use crate::budget::{Budget, Cancel};
 use crate::proof::{Claim, Model, Prover, Verdict};
 use crate::source::Diagnostic;
@@ -96,7 +96,7 @@ struct Refuter<'a> {
 impl Refuter<'_> {
     fn claim(&self) -> Claim {
         let options = self.proving.options;
-        let best = self.judge.cost_to_beat(options.epsilon.unwrap_or(DEFAULT_EPSILON));
+        let best = self.judge.cost_to_beat(options.wanted_epsilon());
         match best.filter(|best| options.optimize && best.is_finite()) {
             Some(best) => Claim::NoneBelow(best - GAP * best.abs().max(1.0)),
             None => Claim::NoPlan,

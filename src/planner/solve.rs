@@ -9,7 +9,7 @@ use super::judge::Judge;
 use super::ladder::Ladder;
 use super::proving::Proving;
 use super::schedule::{self, Ending, Summary};
-use super::{DEFAULT_EPSILON, Options, Outcome, Progress, Solution, Status, informed};
+use super::{Options, Outcome, Progress, Solution, Status, informed};
 use crate::budget::{Budget, Cancel};
 use crate::compile::compile;
 use crate::hnsolve::Guide;
@@ -41,7 +41,7 @@ pub fn solve(
     let graph = Graph::new(&index);
     let judge = Judge::new(task, &compiled, observe);
     let findings = Findings::new(task);
-    let wanted = options.epsilon.unwrap_or(DEFAULT_EPSILON);
+    let wanted = options.wanted_epsilon();
     let is_informed = options.guide == Guide::Informed;
     // Informed searches may lower the separation, so what is refuted beside them must hold for any.
     let epsilon = if is_informed { options.epsilon.unwrap_or(0.0) } else { wanted };

@@ -6,7 +6,7 @@ use crate::hnsolve::informed::retime::{Retiming, Target};
 use crate::network::Run;
 
 /// The work allowed for one attempt, per choice.
-pub(super) const EFFORT: u64 = 400;
+const EFFORT: u64 = 400;
 
 impl Polisher<'_> {
     /// Lowers the cost until no gain of `precision`, as a share of it, can be found.
@@ -36,6 +36,11 @@ impl Polisher<'_> {
         Some(scored?.run)
     }
 
+    /// The work allowed for one attempt on the best run.
+    pub(super) fn retiming_effort(&self) -> u64 {
+        EFFORT * (self.best.run.choices.len() as u64 + 2)
+    }
+
     fn retimed(
         &mut self,
         most_cost: Option<f64>,
@@ -43,7 +48,7 @@ impl Polisher<'_> {
         budget: &mut Budget,
     ) -> Option<super::State> {
         let Run { choices, end, .. } = &self.best.run;
-        let mut allowance = budget.part(EFFORT * (choices.len() as u64 + 2));
+        let mut allowance = budget.part(self.retiming_effort());
         let retiming = Retiming {
             start: &self.start,
             choices,

@@ -6,7 +6,6 @@ use std::ops::Range;
 use indexmap::IndexMap;
 
 use super::Polisher;
-use super::continuous::EFFORT;
 use crate::budget::Budget;
 use crate::hnsolve::informed::retime::{Retiming, Target};
 use crate::hnsolve::informed::world::{Happening, State};
@@ -29,7 +28,7 @@ impl Polisher<'_> {
         let (recording, end) = retiming.record(&mut self.simulator, budget)?;
         for cut in self.loops(&recording) {
             let kept = recording[..cut.start].iter().chain(&recording[cut.end..]);
-            let allowed = (EFFORT * (run.choices.len() as u64 + 2)).min(budget.left() / 2);
+            let allowed = self.retiming_effort().min(budget.left() / 2);
             self.simulator.log.clear();
             let state = budget.within(allowed, |part| {
                 retiming.solve_recorded(kept, &end, &mut self.simulator, part)
